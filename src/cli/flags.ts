@@ -1,0 +1,84 @@
+import { type Command, InvalidArgumentError, Option } from 'commander';
+import { parseSize } from '../common/quantities.js';
+
+export const DEFAULT_STORE = '.mayfly';
+
+export interface EngineFlags {
+  store?: string;
+  engine?: string;
+  partitionSize?: number;
+  workers?: number;
+  quiet?: boolean;
+}
+
+export type Format = 'table' | 'json' | 'csv';
+
+/** The flags that stand for a job's `input` settings, as typed. */
+export interface ReadFlags {
+  type?: string[];
+  names?: string;
+  nulls?: string;
+  header?: string | boolean;
+  sheet?: string;
+  [setting: string]: unknown;
+}
+
+export function wholeNumber(least: number, most: number): (text: string) => number {
+  return (text) => {
+    if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
+    throw new InvalidArgumentError(`Expected a whole number from ${least} to ${most}.`);
+  };
+}
+
+function size(text: string): number {
+  const bytes = parseSize(text);
+  if (bytes === undefined) throw new InvalidArgumentError('Expected a size such as 64MB (B, KB, MB or GB).');
+  return bytes;
+}
+
+export const repeatable = (value: string, earlier: string[] = []): string[] => [...earlier, value];
+
+export function storeOption(fallback = DEFAULT_STORE): Option {
+  return new Option('--store <dir|s3://…>', `where runs keep their work and results (default: ${fallback})`);
+}
+
+export function workersOption(): Option {
+  return new Option('--workers <n>', 'tasks at once (default: one for each core)').argParser(wholeNumber(1, 1024));
+}
+
+export function formatOption(): Option {
+  return new Option('--format <format>', 'how to print the rows').choices(['table', 'json', 'csv']).default('table');
+}
+
+export function withEngineFlags(command: Command, defaultStore?: string): Command {
+  return command
+    .addOption(storeOption(defaultStore))
+    .addOption(
+      new Option('--engine <engine>', 'where tasks run (default: local)').choices(['local', 'lambda', 'spark', 'emr']),
+    )
+    .option('--partition-size <size>', 'input for each task (default: up to 64MB)', size)
+    .addOption(workersOption())
+    .option('-q, --quiet', 'print no progress');
+}
+
+export function withReadFlags(command: Command): Command {
+  return command
+    .optionsGroup('Reading the input (each replaces a guess):')
+    .option('--encoding <name>', 'such as utf-8, utf-16le, windows-1252 or shift_jis')
+    .option('--delimiter <char>', 'a character, or comma, semicolon, tab, pipe or space')
+    .option('--quote <char>', `", ' or none`)
+    .option('--escape <style>', 'how a quote is written inside quotes: double or backslash')
+    .option('--trim <sides>', 'spaces to drop around cells: none, leading or both')
+    .option('--skip-lines <n>', 'lines above the table', wholeNumber(0, 1e6))
+    .option('--skip-footer <n>', 'lines below the table', wholeNumber(0, 1000))
+    .option('--header [true|false]', 'whether the first row names the columns')
+    .option('--no-header', 'the same as --header false')
+    .option('--names <a,b,…>', 'names for the columns, in order')
+    .option('--type <column=type>', 'integer, double, boolean, date, timestamp or text; * is every column', repeatable)
+    .option('--decimal <mark>', '"." or ","')
+    .option('--date-order <order>', 'dmy or mdy')
+    .option('--nulls <a,b,…>', 'words that mean "no value" in every column')
+    .option('--empty-rows <action>', 'skip or keep')
+    .option('--on-bad-row <action>', 'fail, or skip into rejected.csv')
+    .option('--sheet <name|n>', 'the sheet of a workbook');
+}

@@ -1,0 +1,19 @@
+import { counted } from '../common/quantities.js';
+import type { PlannedStage, PlannedStep } from '../stages/forecast.js';
+import { printable } from './terminal.js';
+
+/** A plan as people read it: for each stage its steps, their tasks, their shuffles, and what cannot be spread. */
+export function formatPlan(stages: readonly PlannedStage[]): string {
+  const lines = stages.flatMap(({ name, kind, reads, steps }) => [
+    `${name} (${kind}${reads.length > 0 ? `, reads ${reads.join(', ')}` : ''})`,
+    ...(steps.length > 0 ? steps.flatMap(stepLines) : ['  planned when its tables exist']),
+  ]);
+  const note = 'Counts after a first step are estimates on the high side: a run takes them from real sizes.';
+  return `${[...lines.map((line) => printable(line)), '', note].join('\n')}\n`;
+}
+
+function stepLines({ phase, action, tasks, buckets, fallback }: PlannedStep): string[] {
+  const shuffle = buckets ? ` → shuffle into ${counted(buckets, 'bucket')}` : '';
+  const line = `  ${`${phase}${tasks === undefined ? '' : ` × ${tasks}`}`.padEnd(13)} ${action}${shuffle}`;
+  return fallback ? [line, `  ${' '.repeat(13)} fallback: one reducer runs this alone, because ${fallback}`] : [line];
+}

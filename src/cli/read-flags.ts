@@ -1,0 +1,39 @@
+import { existsSync } from 'node:fs';
+import { UserError } from '../common/errors.js';
+import { type ReadOptions, readOptionsSchema } from '../input/options.js';
+import { MAIN_TABLE, tableNameSchema } from '../job/schema.js';
+import { validate } from '../job/validate.js';
+import type { ReadFlags } from './flags.js';
+
+/** The input settings that the flags give, laid over a job's own. */
+export function withReadOptions<Options extends ReadOptions>(own: Options, flags: ReadFlags): Options {
+  const list = (text?: string): string[] | undefined => text?.split(',').map((item) => item.trim());
+  const types = flags.type?.map((pair) => {
+    const at = pair.lastIndexOf('=');
+    if (at < 0) throw new UserError('bad-flag', `--type takes COLUMN=TYPE, such as --type zip=text, not "${pair}".`);
+    return [pair.slice(0, at), pair.slice(at + 1)];
+  });
+  const given = {
+    ...Object.fromEntries(Object.keys(readOptionsSchema.shape).map((name) => [name, flags[name]])),
+    types: types && { ...own.types, ...Object.fromEntries(types) },
+    names: list(flags.names),
+    nulls: list(flags.nulls),
+    header: flags.header === 'true' || flags.header === 'false' ? flags.header === 'true' : flags.header,
+    sheet: /^\d+$/.test(flags.sheet ?? '') ? Number(flags.sheet) : flags.sheet,
+  };
+  const set = Object.entries(given).filter(([, value]) => value !== undefined);
+  return { ...own, ...validate(readOptionsSchema, Object.fromEntries(set), 'A flag', 'bad-flag') };
+}
+
+/** Sorts `--input PATH` and `--input NAME=PATH` by table. */
+export function pathsByTable(inputs: readonly string[] = []): Record<string, string[]> {
+  const paths = new Map<string, string[]>();
+  for (const input of inputs) {
+    const at = input.indexOf('=');
+    // A folder such as year=2024 is a path too.
+    const named = at > 0 && tableNameSchema.safeParse(input.slice(0, at)).success && !existsSync(input);
+    const [name, path] = named ? [input.slice(0, at), input.slice(at + 1)] : [MAIN_TABLE, input];
+    paths.set(name, [...(paths.get(name) ?? []), path]);
+  }
+  return Object.fromEntries(paths);
+}

@@ -1,0 +1,63 @@
+import type { Json } from '@duckdb/node-api';
+import { counted, formatCount } from '../common/quantities.js';
+import { csvLine } from '../sql/csv.js';
+import type { Column } from '../sql/text.js';
+import type { Format } from './flags.js';
+import { print, printable, tell } from './terminal.js';
+
+/** A table is for looking at. The other formats have no limit. */
+const MOST_TABLE_ROWS = 1000;
+const MOST_CELL_WIDTH = 80;
+
+export interface Rows {
+  columns: Column[];
+  count: number;
+  chunks: AsyncIterable<Json[][]>;
+}
+
+export async function printRows({ columns, count, chunks }: Rows, format: Format): Promise<void> {
+  const names = columns.map(({ name }) => name);
+  if (format === 'csv') {
+    await print(csvLine(names));
+    for await (const rows of chunks) await print(rows.map((row) => csvLine(row, columns)).join(''));
+  } else if (format === 'json') {
+    // Written by hand, since an object would move names that look like numbers to the front.
+    const keys = names.map((name) => `${JSON.stringify(name)}:`);
+    let before = '[\n';
+    for await (const rows of chunks) {
+      if (rows.length === 0) continue;
+      await print(
+        before + rows.map((row) => `{${row.map((value, i) => keys[i] + JSON.stringify(value)).join(',')}}`).join(',\n'),
+      );
+      before = ',\n';
+    }
+    await print(before === '[\n' ? '[]\n' : '\n]\n');
+  } else {
+    const shown: Json[][] = [];
+    for await (const rows of chunks) {
+      if (shown.push(...rows) >= MOST_TABLE_ROWS) break;
+    }
+    await print(formatTable(names, shown.slice(0, MOST_TABLE_ROWS)));
+    if (count <= MOST_TABLE_ROWS) return;
+    tell(
+      `These are the first ${formatCount(MOST_TABLE_ROWS)} of ${counted(count, 'row')}. For all of them, use --format csv or json.`,
+    );
+  }
+}
+
+/** Lines up rows under their names, numbers to the right. */
+export function formatTable(names: readonly string[], rows: readonly Json[][]): string {
+  const cellOf = (value: Json): string => {
+    const text = printable(value === null ? 'NULL' : typeof value === 'object' ? JSON.stringify(value) : String(value));
+    return text.length > MOST_CELL_WIDTH ? `${text.slice(0, MOST_CELL_WIDTH - 1)}…` : text;
+  };
+  const [head, ...body] = [names, ...rows].map((row) => row.map(cellOf));
+  const widths = head.map((name, i) => Math.max(name.length, ...body.map((row) => row[i].length)));
+  const right = head.map((_, i) => rows.some((row) => typeof row[i] === 'number'));
+  const line = (cells: string[]): string =>
+    `${cells
+      .map((cell, i) => (right[i] ? cell.padStart(widths[i]) : cell.padEnd(widths[i])))
+      .join('  ')
+      .trimEnd()}\n`;
+  return [head, widths.map((width) => '-'.repeat(width)), ...body].map(line).join('');
+}

@@ -1,0 +1,57 @@
+/** An error as it is stored and as it crosses a process boundary. */
+export interface Failure {
+  code: string;
+  message: string;
+  /** `user` is a mistake in the flags, the job or the data: trying again cannot help. */
+  fault: 'user' | 'system';
+  stage?: string;
+  stack?: string;
+}
+
+/** A failure with a known cause. Its message says what happened and what to do next. */
+export class MayflyError extends Error {
+  override name = 'MayflyError';
+  readonly code: string;
+  stage?: string;
+
+  constructor(code: string, message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.code = code;
+  }
+}
+
+/** A mistake in the flags, the job or the data. It is never retried, and the command exits with 2. */
+export class UserError extends MayflyError {
+  override name = 'UserError';
+}
+
+export interface Warning {
+  code: string;
+  message: string;
+  stage?: string;
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message || error.name : String(error);
+}
+
+/** The `code` of a Node system error or of one of ours. */
+export function codeOf(error: unknown): string | undefined {
+  return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : undefined;
+}
+
+export function toFailure(error: unknown): Failure {
+  if (error instanceof MayflyError) {
+    const { code, message, stage } = error;
+    return { code, message, fault: error instanceof UserError ? 'user' : 'system', stage };
+  }
+  const stack = error instanceof Error ? error.stack : undefined;
+  return { code: 'internal', message: messageOf(error), fault: 'system', stack };
+}
+
+export function fromFailure(failure: Failure): MayflyError {
+  const error = new (failure.fault === 'user' ? UserError : MayflyError)(failure.code, failure.message);
+  error.stage = failure.stage;
+  if (failure.stack) error.stack = failure.stack;
+  return error;
+}

@@ -1,0 +1,43 @@
+import { distance } from 'fastest-levenshtein';
+
+/** Names are equal when they differ only in letter case or in how accents are composed. */
+export function foldName(name: string): string {
+  return name.normalize('NFC').toLowerCase();
+}
+
+export function findNamed<T extends { name: string }>(items: readonly T[], name: string): T | undefined {
+  const folded = foldName(name);
+  return items.find((item) => item.name === name) ?? items.find((item) => foldName(item.name) === folded);
+}
+
+/** Makes names distinct in any letter case, as DuckDB does: the second `a` becomes `a_1`. */
+export function distinctNames(names: readonly string[]): string[] {
+  const given = new Set(names.map(foldName));
+  const taken = new Set<string>();
+  return names.map((name) => {
+    let result = name;
+    for (let n = 1; taken.has(foldName(result)) || (result !== name && given.has(foldName(result))); n++) {
+      result = `${name}_${n}`;
+    }
+    taken.add(foldName(result));
+    return result;
+  });
+}
+
+/** The sentence that follows "there is no such name": the nearest known name, or else the choices. */
+export function suggest(name: string, known: readonly string[]): string {
+  const bare = (text: string): string => foldName(text.slice(0, 200)).replace(/[\s_-]/g, '');
+  const wanted = bare(name);
+  const [nearest] = known
+    .map((candidate) => ({ candidate, edits: distance(wanted, bare(candidate)) }))
+    .sort((a, b) => a.edits - b.edits);
+  if (!nearest) return '';
+  if (nearest.edits <= Math.max(2, wanted.length / 3) && nearest.edits < wanted.length) {
+    return ` Did you mean "${nearest.candidate}"?`;
+  }
+  return ` Choose from: ${listOf(known, 12)}.`;
+}
+
+export function listOf(items: readonly (string | number)[], most = 5): string {
+  return items.slice(0, most).join(', ') + (items.length > most ? `, and ${items.length - most} more` : '');
+}

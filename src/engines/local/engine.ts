@@ -1,0 +1,85 @@
+import { randomUUID } from 'node:crypto';
+import { availableParallelism, hostname, tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { codeOf } from '../../common/errors.js';
+import { systemClock } from '../../runtime/clock.js';
+import { drive, type Turn } from '../../runtime/driver.js';
+import { keys } from '../../runtime/keys.js';
+import { Scheduler, type TaskEvent } from '../../runtime/scheduler.js';
+import type { Store } from '../../runtime/store.js';
+import type { PlannedStage } from '../../stages/forecast.js';
+import type { Manifest } from '../../stages/manifest.js';
+import { Pipeline } from '../../stages/pipeline.js';
+import { WorkerPool } from './worker-pool.js';
+
+export interface TurnOptions {
+  signal?: AbortSignal;
+  onEvent?(event: TaskEvent): void;
+}
+
+/** Drives runs in this process, with a pool of workers on this machine. */
+export class LocalEngine {
+  readonly pool: WorkerPool;
+
+  constructor(
+    readonly store: Store,
+    workers = availableParallelism(),
+  ) {
+    // On the store's own disk, files can be linked rather than copied, and a spill does not land in a RAM disk.
+    const name = `scratch-${process.pid}-${randomUUID().slice(0, 8)}`;
+    const scratch = store.pathOf?.(`work/.${name}`) ?? join(tmpdir(), `mayfly-${name}`);
+    this.pool = new WorkerPool({ workers, scratch, entry: new URL('./worker-main.js', import.meta.url) });
+  }
+
+  /** Runs a stored manifest from wherever its commits leave off. */
+  async drive(manifest: Manifest, options: TurnOptions = {}): Promise<Turn> {
+    const { store, pool } = this;
+    const holder = JSON.stringify([hostname(), process.pid, randomUUID()]);
+    const program = new Pipeline(manifest, store, pool.resources);
+    const turn = await drive(manifest, program, {
+      ...options,
+      store,
+      invoker: pool,
+      clock: systemClock,
+      holder,
+      isDead,
+    });
+    // A folder has no rule that expires work, and work holds a copy of the data.
+    if (turn.state === 'ended') await this.discard(manifest.runId);
+    return turn;
+  }
+
+  /** Plans a run without starting it. */
+  async plan(manifest: Manifest): Promise<PlannedStage[]> {
+    const { store, pool } = this;
+    const { signal } = new AbortController();
+    try {
+      const scheduler = await Scheduler.start({
+        run: manifest.runId,
+        store,
+        invoker: pool,
+        clock: systemClock,
+        signal,
+      });
+      return await new Pipeline(manifest, store, pool.resources).plan(scheduler);
+    } finally {
+      await this.discard(manifest.runId);
+    }
+  }
+
+  async discard(run: string): Promise<void> {
+    await this.pool.close();
+    await this.store.delete(keys.work(run));
+  }
+}
+
+/** Whether a lease's holder was a process on this machine that has since ended. */
+function isDead(holder: string): boolean {
+  const [host, pid] = holder.startsWith('[') ? JSON.parse(holder) : [];
+  if (host !== hostname()) return false;
+  try {
+    return !process.kill(pid, 0);
+  } catch (error) {
+    return codeOf(error) === 'ESRCH';
+  }
+}

@@ -1,0 +1,76 @@
+import { existsSync, statSync } from 'node:fs';
+import { readdir, readFile } from 'node:fs/promises';
+import { dirname, extname, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { UserError } from '../../common/errors.js';
+import { suggest } from '../../common/names.js';
+import { bundleJob, importJobCode, referToModule } from '../../job/module.js';
+import { checkJobSize, DATA_JOB, MODULE_JOB, parseJobFile } from '../../job/parse.js';
+import { JOB_NAME } from '../../job/schema.js';
+import type { Store } from '../../runtime/store.js';
+import { type Job, parseJob } from '../../stages/job.js';
+import { storedJob, storedJobNames } from '../../stages/stored-jobs.js';
+
+const REFERENCE_JOBS = new URL('../../../jobs/', import.meta.url);
+const PACKAGE_ROOT = fileURLToPath(new URL('../../../../', import.meta.url));
+
+/** A generator of look-alike rows for a reference job. */
+export interface SampleModule {
+  defaultRows: number;
+  /** Lines of CSV, the header first. */
+  generate(rows: number, seed: number): Iterable<string>;
+}
+
+export interface FoundJob {
+  job: Job;
+  /** A module whose default export is the job, for workers that must call its functions. */
+  code?: Buffer;
+  /** The folder from which the paths in the job start. */
+  folder?: string;
+  sample?(): Promise<SampleModule>;
+}
+
+export function isJobFile(path: string): boolean {
+  return DATA_JOB.test(path) || MODULE_JOB.test(path);
+}
+
+export async function loadJobFile(path: string): Promise<FoundJob> {
+  if (!existsSync(path)) throw new UserError('missing-file', `There is no job file ${path}.`);
+  const folder = dirname(resolve(path));
+  if (MODULE_JOB.test(path)) {
+    const code = await bundleJob(path);
+    return { job: parseJob(await importJobCode(code, path), `The job in ${path}`), code, folder };
+  }
+  checkJobSize(statSync(path).size, path);
+  return { job: parseJob(await parseJobFile(await readFile(path), path), `The job in ${path}`), folder };
+}
+
+async function jobFilesIn(folder: string | URL): Promise<Map<string, string>> {
+  const files = await readdir(folder).catch(() => []);
+  const jobs = files.filter((file) => isJobFile(file) && !file.endsWith('.d.ts'));
+  return new Map(jobs.map((file) => [file.slice(0, -extname(file).length), file]));
+}
+
+/** Finds a job by name: in `./jobs`, then in the store's `jobs/`, then among the reference jobs. */
+export async function findJob(name: string, store: Store): Promise<FoundJob | undefined> {
+  if (!JOB_NAME.test(name)) return undefined;
+  const [own, reference] = await Promise.all([jobFilesIn('jobs'), jobFilesIn(REFERENCE_JOBS)]);
+  const sampleUrl = new URL(`samples/${name}.js`, REFERENCE_JOBS);
+  const sample = existsSync(sampleUrl) ? (): Promise<SampleModule> => import(sampleUrl.href) : undefined;
+  if (own.has(name)) {
+    // In a clone of Mayfly itself, ./jobs holds the reference jobs' sources.
+    const inClone = resolve() === resolve(PACKAGE_ROOT);
+    return { ...(await loadJobFile(`jobs/${own.get(name)}`)), sample: inClone ? sample : undefined };
+  }
+  const job = await storedJob(store, name);
+  if (job) return { job };
+  if (!reference.has(name)) return undefined;
+  const url = new URL(reference.get(name) as string, REFERENCE_JOBS);
+  return { job: parseJob((await import(url.href)).default), code: referToModule(url), sample };
+}
+
+export async function unknownJob(name: string, store: Store): Promise<UserError> {
+  const local = await Promise.all([jobFilesIn('jobs'), jobFilesIn(REFERENCE_JOBS)]);
+  const known = new Set([...local.flatMap((jobs) => [...jobs.keys()]), ...(await storedJobNames(store))]);
+  return new UserError('unknown-job', `There is no job or file named "${name}".${suggest(name, [...known].sort())}`);
+}

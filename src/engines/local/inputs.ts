@@ -1,0 +1,71 @@
+import { constants, createReadStream, existsSync } from 'node:fs';
+import { access, readdir, stat } from 'node:fs/promises';
+import { basename, dirname, resolve, sep } from 'node:path';
+import picomatch from 'picomatch';
+import { codeOf, UserError } from '../../common/errors.js';
+import { suggest } from '../../common/names.js';
+import type { Store } from '../../runtime/store.js';
+import { findFiles, folderFiles, inputFile } from '../../stages/ingest/files.js';
+import type { InputFile } from '../../stages/manifest.js';
+import { FolderStore } from './folder-store.js';
+import { isS3, openStore } from './open-store.js';
+
+/** Stores bytes that have no lasting home, such as a pipe's, in the run's work. */
+export type Keep = (name: string, chunks: AsyncIterable<Uint8Array>) => Promise<InputFile>;
+
+export function keeper(store: Store, prefix: string): Keep {
+  let count = 0;
+  return async (name, chunks) => {
+    const key = `${prefix}input-${count++}`;
+    await store.put(key, chunks);
+    return inputFile(store, (await store.head(key)) ?? { key, size: 0, version: '' }, name);
+  };
+}
+
+/** The files at a path, which may be a file, a folder, a glob, a pipe, `-` or an `s3://` address. */
+export async function resolveInput(path: string, keep: Keep): Promise<InputFile[]> {
+  try {
+    const files = await (isS3(path) ? inBucket(path) : onDisk(path, keep));
+    if (files.length > 0) return files;
+  } catch (error) {
+    if (!['EACCES', 'EPERM'].includes(codeOf(error) ?? '')) throw error;
+    throw new UserError(
+      'unreadable-file',
+      `You have no permission to read ${(error as { path?: string }).path ?? path}.`,
+    );
+  }
+  if (existsSync(path)) throw new UserError('empty-input', `The folder ${path} holds no data files.`);
+  const beside = isS3(path) ? [] : await readdir(dirname(path)).catch(() => []);
+  const hint = suggest(basename(path), beside);
+  throw new UserError(
+    'missing-file',
+    `There is no file ${path}.${hint.includes('Did you mean') ? hint : ' Check the path.'}`,
+  );
+}
+
+async function inBucket(address: string): Promise<InputFile[]> {
+  const [bucket, ...key] = address.slice('s3://'.length).split('/');
+  return findFiles(await openStore(`s3://${bucket}`), key.join('/'));
+}
+
+async function onDisk(path: string, keep: Keep): Promise<InputFile[]> {
+  if (path === '-' || path === '/dev/stdin') return [await keep('standard input', process.stdin)];
+  const info = await stat(path).catch((error) => (codeOf(error) === 'EACCES' ? Promise.reject(error) : undefined));
+  if (info?.isDirectory()) return findFiles(new FolderStore(path), '');
+  if (info?.isFile()) {
+    await access(path, constants.R_OK);
+    return findFiles(new FolderStore(dirname(resolve(path))), basename(path));
+  }
+  if (info) return [await keep(basename(path), createReadStream(path))];
+  const { isGlob, base, glob: pattern } = picomatch.scan(path.split(sep).join('/'), { unescape: true });
+  if (!isGlob) return [];
+  // A walk that follows the pattern, since the base may be as large as a home folder.
+  const { glob } = await import('tinyglobby');
+  const store = new FolderStore(base);
+  const found = await Promise.all((await glob(pattern, { cwd: store.location })).map((key) => store.head(key)));
+  return folderFiles(
+    store,
+    found.filter((object) => object !== undefined),
+    '',
+  );
+}

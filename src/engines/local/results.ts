@@ -1,0 +1,67 @@
+import { mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import type { Json } from '@duckdb/node-api';
+import pLimit from 'p-limit';
+import { GB } from '../../common/quantities.js';
+import { downloadBlob } from '../../runtime/blobs.js';
+import { keys } from '../../runtime/keys.js';
+import type { RunHeader } from '../../runtime/run-state.js';
+import type { Store } from '../../runtime/store.js';
+import { Database } from '../../sql/database.js';
+import { type Column, identifier, pathToRead } from '../../sql/text.js';
+import { jsonRows } from '../../sql/values.js';
+
+/** Copies a run's results into a folder or a bucket, `metrics.json` last. */
+export async function copyResults(store: Store, { job, runId }: RunHeader, target: Store): Promise<void> {
+  const prefix = keys.results(job, runId);
+  const paths = (await store.list(prefix)).map(({ key }) => key.slice(prefix.length));
+  // Parts that an earlier run left in a table's folder would be read as rows of this run's table.
+  const tables = paths.filter((path) => path.endsWith('/_SUCCESS')).map((path) => path.slice(0, -'/_SUCCESS'.length));
+  for (const table of tables) {
+    const stale = (await target.list(`${table}/`))
+      .map(({ key }) => key)
+      .filter((key) => /\/part-\d+\.parquet$/.test(key));
+    for (const key of [`${table}/_SUCCESS`, `${table}.csv`, ...stale]) await target.delete(key);
+  }
+  const turnOf = (path: string): number => (path === 'metrics.json' ? 2 : Number(path.endsWith('/_SUCCESS')));
+  for (const turn of [0, 1, 2]) {
+    await pLimit(8).map(
+      paths.filter((path) => turnOf(path) === turn),
+      (path) => target.put(path, store.get(prefix + path)),
+    );
+  }
+}
+
+/** The rows of a table that a run published, a chunk at a time. */
+export async function* readResultTable(
+  store: Store,
+  { job, runId }: RunHeader,
+  name: string,
+  columns: readonly Column[],
+): AsyncIterable<Json[][]> {
+  const objects = await store.list(`${keys.results(job, runId)}tables/${name}/`);
+  const parts = objects
+    .filter(({ key }) => key.endsWith('.parquet'))
+    .sort((a, b) => a.key.length - b.key.length || (a.key < b.key ? -1 : 1));
+  const root = await mkdtemp(join(tmpdir(), 'mayfly-rows-'));
+  const database = await Database.open({ root, memoryBytes: GB });
+  const session = await database.connect();
+  const items = columns.map((column) => `${identifier(column.name)}::${column.type}`);
+  try {
+    for (const [index, { key, size }] of parts.entries()) {
+      const path = join(root, `${index}.parquet`);
+      await downloadBlob(store, { key, bytes: size }, path);
+      yield* jsonRows(
+        await session.stream(
+          `SELECT ${items.join(', ')} FROM read_parquet(${pathToRead(path)}, hive_partitioning = false)`,
+        ),
+      );
+      await rm(path, { force: true }).catch(() => {});
+    }
+  } finally {
+    session.connection.closeSync();
+    database.close();
+    await rm(root, { recursive: true, force: true, maxRetries: 3 });
+  }
+}

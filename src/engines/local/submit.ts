@@ -1,0 +1,118 @@
+import { randomUUID } from 'node:crypto';
+import { resolve } from 'node:path';
+import { encodeDocument } from '../../common/documents.js';
+import { UserError } from '../../common/errors.js';
+import { findNamed, suggest } from '../../common/names.js';
+import { MB, parseSize, sum } from '../../common/quantities.js';
+import { MAIN_TABLE } from '../../job/schema.js';
+import { keys } from '../../runtime/keys.js';
+import { runIdFor } from '../../runtime/run-state.js';
+import type { Store } from '../../runtime/store.js';
+import { inputNames, stageOrder } from '../../stages/job.js';
+import { DEFAULT_PARTITION_BYTES, DEFAULT_SEED, type InputFile, type Manifest } from '../../stages/manifest.js';
+import type { FoundJob, SampleModule } from './find-job.js';
+import { type Keep, keeper, resolveInput } from './inputs.js';
+import { isS3 } from './open-store.js';
+
+/** Below this, one more task costs more than a second core saves. */
+const LEAST_SHARED_BYTES = 8 * MB;
+const SAMPLE_SEED = 1;
+
+export interface Submission extends FoundJob {
+  /** By table, the paths of its files. */
+  paths: Record<string, string[]>;
+  seed?: number;
+  partitionBytes?: number;
+  sampleRows?: number;
+  preferred?: Manifest['preferred'];
+}
+
+/** Checks what can be checked at once, pins the inputs' versions, and stores the manifest of a new run. */
+export async function submit(
+  store: Store,
+  submission: Submission,
+  workers: number,
+  engine = 'local',
+): Promise<Manifest> {
+  const { job, code, preferred } = submission;
+  const now = Date.now();
+  const runId = runIdFor(now, randomUUID());
+  const order = await stageOrder(job);
+  try {
+    const { inputs, synthetic } = await gatherInputs(
+      submission,
+      [...order.values()].flat(),
+      keeper(store, keys.work(runId)),
+    );
+    const bytes = sum(Object.values(inputs).flatMap((files) => files.map((file) => file.bytes)));
+    // Equal shares, as many for each worker, so that no core waits for another's last one.
+    const even = Math.ceil(bytes / (workers * Math.ceil(bytes / (workers * DEFAULT_PARTITION_BYTES) || 1)));
+    const manifest: Manifest = {
+      runId,
+      job: job.name,
+      engine,
+      submittedAt: new Date(now).toISOString(),
+      definition: job,
+      inputs,
+      seed: submission.seed ?? job.seed ?? DEFAULT_SEED,
+      partitionBytes:
+        submission.partitionBytes ?? parseSize(job.partitionSize ?? '') ?? Math.max(LEAST_SHARED_BYTES, even),
+      synthetic,
+      preferred,
+    };
+    if (code) await store.put(keys.jobCode(runId), code);
+    const document = encodeDocument(manifest);
+    await store.put(keys.manifest(runId), document);
+    // A first turn must see just what a later one will read back.
+    return JSON.parse(document.toString());
+  } catch (error) {
+    await store.delete(keys.work(runId)).catch(() => {});
+    throw error;
+  }
+}
+
+async function gatherInputs(
+  submission: Submission,
+  read: string[],
+  keep: Keep,
+): Promise<Pick<Manifest, 'inputs' | 'synthetic'>> {
+  const { job, folder = '.', sample, sampleRows } = submission;
+  const tables = inputNames(job).map((name) => ({ name, paths: [] as string[] }));
+  for (const [name, paths] of Object.entries(submission.paths)) {
+    const table = findNamed(tables, name);
+    if (!table)
+      throw new UserError('unknown-table', `The job has no input table "${name}".${suggest(name, inputNames(job))}`);
+    table.paths.push(...paths);
+  }
+  const inputs: Record<string, InputFile[]> = {};
+  let synthetic = false;
+  for (const { name, paths } of tables) {
+    const own = job.inputs[name]?.path;
+    if (paths.length === 0 && own) paths.push(isS3(own) ? own : resolve(folder, own));
+    if (paths.length > 0) {
+      inputs[name] = [];
+      for (const path of paths) inputs[name] = inputs[name].concat(await resolveInput(path, keep));
+    } else if (name === MAIN_TABLE && sample) {
+      inputs[name] = [await keep(`${job.name}-sample.csv`, sampleChunks(await sample(), sampleRows))];
+      synthetic = true;
+    } else if (read.includes(name)) {
+      const flag = name === MAIN_TABLE ? '--input PATH' : `--input ${name}=PATH`;
+      throw new UserError('missing-input', `The table "${name}" has no file. Give one with ${flag}.`);
+    }
+  }
+  return { inputs, synthetic };
+}
+
+export async function* sampleChunks(
+  { generate, defaultRows }: SampleModule,
+  rows = defaultRows,
+): AsyncIterable<Buffer> {
+  let text = '';
+  for (const line of generate(rows, SAMPLE_SEED)) {
+    text += `${line}\n`;
+    if (text.length < MB) continue;
+    yield Buffer.from(text);
+    text = '';
+  }
+  yield Buffer.from(text);
+}

@@ -1,0 +1,4 @@
+import { operations } from '../../stages/operations.js';
+import { serveTasks } from './serve-tasks.js';
+
+serveTasks(operations);

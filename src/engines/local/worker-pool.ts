@@ -1,0 +1,85 @@
+import { type ChildProcess, fork } from 'node:child_process';
+import { once } from 'node:events';
+import { rm } from 'node:fs/promises';
+import { totalmem } from 'node:os';
+import { join } from 'node:path';
+import { GB, MB } from '../../common/quantities.js';
+import type { Invoker, TaskReply, TaskRequest, Workspace } from '../../runtime/task.js';
+
+export interface PoolSetup {
+  workers: number;
+  /** A folder of the pool's own, which it deletes when it closes. */
+  scratch: string;
+  /** The script that each worker runs. */
+  entry: URL;
+}
+
+/** Workers as child processes, so that one that crashes or runs out of memory takes only its task with it. */
+export class WorkerPool implements Invoker {
+  readonly concurrency: number;
+  readonly resources: Invoker['resources'];
+  private readonly idle: ChildProcess[] = [];
+  private readonly alive = new Set<ChildProcess>();
+  private started = 0;
+
+  constructor(private readonly setup: PoolSetup) {
+    this.concurrency = setup.workers;
+    const machine = Math.min(totalmem(), process.constrainedMemory() || Infinity);
+    const memoryBytes = Math.max(512 * MB, Math.min(2 * GB, Math.floor((machine * 0.75) / setup.workers)));
+    this.resources = { memoryBytes, diskBytes: Number.MAX_SAFE_INTEGER };
+  }
+
+  /** Starts workers ahead of need, so that they load while the driver plans. */
+  warm(count: number): void {
+    while (this.alive.size < Math.min(count, this.concurrency)) this.idle.push(this.start());
+  }
+
+  invoke(request: TaskRequest, signal: AbortSignal): Promise<TaskReply> {
+    const worker = this.idle.pop() ?? this.start();
+    return new Promise((resolve) => {
+      const settle = (reply: TaskReply): void => {
+        worker.off('message', onReply).off('exit', onExit).off('error', onError);
+        signal.removeEventListener('abort', onAbort);
+        resolve(reply);
+      };
+      const fail = (message: string): void =>
+        settle({ status: 'failed', failure: { code: 'worker-died', message, fault: 'system' } });
+      const onReply = (reply: TaskReply): void => {
+        this.idle.push(worker);
+        settle(reply);
+      };
+      const onExit = (code: number | null, killer: string | null): void =>
+        fail(
+          `The worker died (${killer ?? `exit code ${code}`}). If memory ran out, lower --workers or --partition-size.`,
+        );
+      const onError = (error: Error): void => fail(`The worker could not be reached: ${error.message}`);
+      const onAbort = (): void => void worker.kill('SIGKILL');
+      worker.on('message', onReply).on('exit', onExit).on('error', onError);
+      signal.addEventListener('abort', onAbort);
+      worker.send(request);
+    });
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([...this.alive].map((worker) => worker.kill('SIGKILL') && once(worker, 'exit')));
+    await rm(this.setup.scratch, { recursive: true, force: true, maxRetries: 3 });
+  }
+
+  private start(): ChildProcess {
+    const workspace: Workspace = {
+      root: join(this.setup.scratch, String(this.started++)),
+      memoryBytes: this.resources.memoryBytes,
+    };
+    // What a job's own code prints goes to stderr, because stdout carries the results.
+    const worker = fork(this.setup.entry, [JSON.stringify(workspace)], {
+      stdio: ['ignore', 2, 2, 'ipc'],
+      execArgv: [],
+    });
+    const forget = (): void => {
+      this.alive.delete(worker);
+      if (this.idle.includes(worker)) this.idle.splice(this.idle.indexOf(worker), 1);
+    };
+    this.alive.add(worker);
+    return worker.on('exit', forget).on('error', forget);
+  }
+}

@@ -1,0 +1,87 @@
+import { Shape, shapeOf } from './cells.js';
+import { findTable } from './header.js';
+import type { ReadOptions } from './options.js';
+import { type Head, mode, type SampleRow, sampleRows } from './sample.js';
+import type { Dialect } from './scanner.js';
+
+const DELIMITERS = [',', ';', '\t', '|'];
+const ROWS = 100;
+
+/** Guesses what the options leave open about how the text from `start` is separated and quoted. */
+export function detectDialect(head: Head, start: number, options: ReadOptions): Dialect {
+  const candidates = (options.delimiter ? [options.delimiter] : DELIMITERS).map((delimiter) => {
+    const dialect = withQuoting(head, start, delimiter, options);
+    const rows = sampleRows(head, start, dialect, ROWS);
+    return { dialect, rows, fit: fitOf(rows) };
+  });
+  const [best, second] = candidates.toSorted((a, b) => b.fit - a.fit);
+  if (!second) return best.dialect;
+  const tied = candidates.filter(({ fit }) => fit === best.fit);
+  const { dialect, rows } = tied.length > 1 ? tied.sort((a, b) => typedShare(b.rows) - typedShare(a.rows))[0] : best;
+  if (best.fit > 0 && (rows[0].cells.length > 1 || findTable(rows) > 0)) return dialect;
+
+  // One column. Its cells may hold decimal commas, which a file with no other column need not quote.
+  const [commas, semicolons] = candidates;
+  const numbers = semicolons.rows
+    .slice(1)
+    .every(({ cells }) => shapeOf(cells[0] ?? '') & (Shape.comma | Shape.missing));
+  if (numbers && commas.rows.some(({ cells }) => cells.length > 1)) return semicolons.dialect;
+  // Rows that agree on a width under a title are a table with no header.
+  const body = rows.slice(1);
+  return best.fit > 0 && body.length > 1 && typedShare(body) > 0 ? dialect : commas.dialect;
+}
+
+/** How well a delimiter makes a table of the rows: 0 if it does not, and more the more rows agree on a width. */
+function fitOf(rows: SampleRow[]): number {
+  const widths = rows.map(({ cells }) => cells.length);
+  const split = widths.filter((width) => width > 1);
+  if (split.length === 0 || (widths[0] <= 1 && split.length * 2 < rows.length)) return 0;
+  const width = mode(split);
+  const agreeing = widths.filter((each) => each === width).length;
+  return (agreeing + split.length / 2) / rows.length + (widths[0] === width ? 0.4 : 0);
+}
+
+function typedShare(rows: SampleRow[]): number {
+  const cells = rows.slice(0, 20).flatMap((row) => row.cells);
+  return cells.filter((cell) => shapeOf(cell) !== Shape.word).length / Math.max(1, cells.length);
+}
+
+function withQuoting(head: Head, start: number, delimiter: string, options: ReadOptions): Dialect {
+  const { quote = '"', escape: style = 'double', trim = 'none' } = options;
+  let dialect: Dialect = { delimiter, quote, escape: style, trim };
+  const rowsOf = (tried: Dialect, most: number): SampleRow[] => sampleRows(head, start, tried, most);
+  if (!head.bytes.includes(delimiter) && delimiter !== ',') return dialect;
+
+  if (!options.trim && head.bytes.includes(`${delimiter} `)) {
+    const trimmed: Dialect = { ...dialect, trim: 'leading' };
+    if (spaceFollowsDelimiters(head.bytes, rowsOf(trimmed, ROWS), delimiter)) dialect = trimmed;
+  }
+  if (!options.escape && quote !== 'none' && head.bytes.includes(`\\${quote}`)) {
+    // Spark and MySQL write \" where the standard doubles the quote.
+    const backslash: Dialect = { ...dialect, escape: 'backslash' };
+    if (troubles(rowsOf(backslash, Infinity)) < troubles(rowsOf(dialect, Infinity))) dialect = backslash;
+  }
+  return dialect;
+}
+
+/** Whether the rows were written with ", " between cells. A header or a title may have been typed otherwise. */
+function spaceFollowsDelimiters(bytes: Buffer, rows: SampleRow[], delimiter: string): boolean {
+  const width = mode(rows.map(({ cells }) => cells.length));
+  const table = rows.filter(({ cells }) => cells.length === width);
+  const body = table.length > 3 ? table.slice(1) : table;
+  return (
+    width > 1 &&
+    body.every(({ start, next }) => {
+      const unquoted = bytes.toString('latin1', start, next).replace(/"[^"]*"/g, 'x');
+      return unquoted
+        .split(delimiter)
+        .slice(1)
+        .every((cell) => cell.startsWith(' ') || cell.trim() === '');
+    })
+  );
+}
+
+function troubles(rows: SampleRow[]): number {
+  const width = mode(rows.filter(({ flaw }) => !flaw).map(({ cells }) => cells.length));
+  return rows.filter(({ flaw, cells }) => flaw || cells.length !== width).length;
+}

@@ -1,0 +1,49 @@
+export const COLUMN_TYPES = ['integer', 'double', 'boolean', 'date', 'timestamp', 'text'] as const;
+
+export type ColumnType = (typeof COLUMN_TYPES)[number];
+export type DecimalMark = '.' | ',';
+export type DateOrder = 'dmy' | 'mdy';
+
+/** How a column's cells become values. */
+export interface Reading {
+  type: ColumnType;
+  decimal?: DecimalMark;
+  dateOrder?: DateOrder;
+}
+
+export const SQL_TYPES: Record<ColumnType, string> = {
+  integer: 'BIGINT',
+  double: 'DOUBLE',
+  boolean: 'BOOLEAN',
+  date: 'DATE',
+  timestamp: 'TIMESTAMP',
+  text: 'VARCHAR',
+};
+
+/** The nearest of Mayfly's six types to a DuckDB type. */
+export function columnTypeOf(sqlType: string): ColumnType {
+  if (/^(U?(TINYINT|SMALLINT|INTEGER|BIGINT|HUGEINT)|DECIMAL\(\d+,0\))$/.test(sqlType)) return 'integer';
+  if (/^(DOUBLE|FLOAT|DECIMAL\(\d+,\d+\))$/.test(sqlType)) return 'double';
+  if (/^TIMESTAMP(_\w+| WITH TIME ZONE)?$/.test(sqlType)) return 'timestamp';
+  if (sqlType === 'BOOLEAN') return 'boolean';
+  return sqlType === 'DATE' ? 'date' : 'text';
+}
+
+export function isNumeric(type: ColumnType): boolean {
+  return type === 'integer' || type === 'double';
+}
+
+export function isTemporal(type: ColumnType): boolean {
+  return type === 'date' || type === 'timestamp';
+}
+
+/** How messages name a setting: in the job, and as a flag. */
+export function setting(name: string, value?: string): string {
+  const flag = `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+  return value === undefined ? `input.${name} (${flag})` : `input.${name} to ${value} (${flag} ${value})`;
+}
+
+/** A cell as messages show it: quoted, with control characters escaped, and cut short. */
+export function shown(cell: string): string {
+  return JSON.stringify(cell.length > 60 ? `${cell.slice(0, 57)}...` : cell);
+}

@@ -1,0 +1,74 @@
+import { mkdtemp, rm, writeFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { dirname, join, resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import type { BuildFailure, Plugin } from 'esbuild';
+import { messageOf, UserError } from '../common/errors.js';
+
+/** Lets CommonJS packages call `require` from inside an ES module bundle. */
+export const REQUIRE_BANNER =
+  "import { createRequire as __createRequire } from 'node:module'; const require = __createRequire(import.meta.url);";
+
+/** Bundles a job module with the packages that it imports, as a deploy would, so that workers can load it alone. */
+export async function bundleJob(path: string): Promise<Buffer> {
+  const { build } = await import('esbuild');
+  // The job gets the Mayfly that is running it, installed beside the job or not.
+  const thisMayfly: Plugin = {
+    name: 'mayfly',
+    setup: (bundler) =>
+      bundler.onResolve({ filter: /^mayfly$/ }, () => ({
+        path: new URL('../index.js', import.meta.url).href,
+        external: true,
+      })),
+  };
+  try {
+    const { outputFiles } = await build({
+      entryPoints: [resolve(path)],
+      outfile: join(dirname(resolve(path)), 'job.mjs'),
+      write: false,
+      bundle: true,
+      platform: 'node',
+      format: 'esm',
+      sourcemap: 'inline',
+      sourceRoot: `${pathToFileURL(dirname(resolve(path))).href}/`,
+      sourcesContent: false,
+      banner: { js: REQUIRE_BANNER },
+      plugins: [thisMayfly],
+      logLevel: 'silent',
+    });
+    return Buffer.from(outputFiles[0].contents);
+  } catch (error) {
+    const [first] = (error as Partial<BuildFailure>).errors ?? [];
+    if (!first) throw error;
+    const where = first.location ? `${first.location.file}, line ${first.location.line}` : path;
+    throw new UserError('invalid-job', `${where}: ${first.text}`);
+  }
+}
+
+/** Code that stands for a module that is already built, and needs no bundling. */
+export function referToModule(url: URL): Buffer {
+  return Buffer.from(`export { default } from ${JSON.stringify(url.href)};\n`);
+}
+
+/** Runs a job's bundled code, and gives its default export. */
+export async function importJobCode(code: Buffer, name = 'The job'): Promise<unknown> {
+  // So that an exception in the job's code points at the job's own file.
+  process.setSourceMapsEnabled(true);
+  const folder = await mkdtemp(join(tmpdir(), 'mayfly-job-'));
+  let module: { default?: unknown };
+  try {
+    await writeFile(join(folder, 'job.mjs'), code);
+    module = await import(pathToFileURL(join(folder, 'job.mjs')).href).catch((error: unknown) => {
+      throw new UserError('invalid-job', `${name} threw while it loaded: ${messageOf(error)}`);
+    });
+  } finally {
+    await rm(folder, { recursive: true, force: true });
+  }
+  if (module.default === undefined) {
+    throw new UserError(
+      'invalid-job',
+      `${name} has no default export. End it with: export default defineJob({ ... });`,
+    );
+  }
+  return module.default;
+}

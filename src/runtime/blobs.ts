@@ -1,0 +1,92 @@
+import { constants, createReadStream, createWriteStream } from 'node:fs';
+import { copyFile, link, stat, truncate, writeFile } from 'node:fs/promises';
+import { pipeline } from 'node:stream/promises';
+import { sum } from '../common/quantities.js';
+import { type ByteRange, collect, type Store } from './store.js';
+
+/** A whole object, or a stretch of one that several readers share. */
+export interface Blob {
+  key: string;
+  bytes: number;
+  /** Where the blob starts in a shared object. */
+  offset?: number;
+  version?: string;
+}
+
+/** Ranges closer than this are fetched in one request: the gap costs less than a round trip. */
+const MERGE_GAP = 512 * 1024;
+
+export function readBlob(store: Store, blob: Blob, range?: ByteRange): AsyncIterable<Uint8Array> {
+  const { key, version, offset = 0 } = blob;
+  const { start, end } = range ?? { start: 0, end: blob.bytes };
+  return store.get(key, { version, range: { start: offset + start, end: offset + Math.min(end, blob.bytes) } });
+}
+
+/** Gives a file a second name: a hard link where the file system allows one, or else a copy. */
+export async function linkOrCopy(from: string, to: string): Promise<void> {
+  await link(from, to).catch(() => copyFile(from, to, constants.COPYFILE_FICLONE));
+}
+
+/** Makes a blob a local file. With `ranges`, only those bytes are there, each at its own position. */
+export async function downloadBlob(store: Store, blob: Blob, path: string, ranges?: ByteRange[]): Promise<void> {
+  if (store.pathOf && !ranges && blob.offset === undefined && blob.version === undefined) {
+    return linkOrCopy(store.pathOf(blob.key), path);
+  }
+  await writeFile(path, '');
+  await truncate(path, blob.bytes);
+  await fillBlob(store, blob, path, ranges ?? [{ start: 0, end: blob.bytes }]);
+}
+
+/** Fetches more of a blob into the file that `downloadBlob` made. */
+export async function fillBlob(store: Store, blob: Blob, path: string, ranges: ByteRange[]): Promise<void> {
+  for (const range of mergeRanges(ranges)) {
+    await pipeline(readBlob(store, blob, range), createWriteStream(path, { flags: 'r+', start: range.start }));
+  }
+}
+
+/** Downloads blobs that lie end to end in one object, in one request. */
+export async function downloadNeighbours(
+  store: Store,
+  blobs: readonly Blob[],
+  paths: readonly string[],
+): Promise<void> {
+  if (blobs.length === 1) return downloadBlob(store, blobs[0], paths[0]);
+  const all = await collect(readBlob(store, { ...blobs[0], bytes: sum(blobs.map(({ bytes }) => bytes)) }));
+  let start = 0;
+  for (const [index, { bytes }] of blobs.entries()) {
+    await writeFile(paths[index], all.subarray(start, start + bytes));
+    start += bytes;
+  }
+}
+
+function mergeRanges(ranges: ByteRange[]): ByteRange[] {
+  const merged: ByteRange[] = [];
+  for (const { start, end } of ranges.toSorted((a, b) => a.start - b.start)) {
+    const last = merged.at(-1);
+    if (last && start <= last.end + MERGE_GAP) last.end = Math.max(last.end, end);
+    else merged.push({ start, end });
+  }
+  return merged;
+}
+
+/**
+ * Stores files end to end as one object, and gives the index to it. This is the shuffle: a mapper makes one
+ * request however many reducers there are, and each reducer reads its own stretch.
+ */
+export async function uploadBlobs(store: Store, key: string, paths: readonly string[]): Promise<Blob[]> {
+  const sizes = await Promise.all(paths.map(async (path) => (await stat(path)).size));
+  if (paths.length === 0) return [];
+  if (paths.length === 1) {
+    await store.put(key, { file: paths[0] });
+    return [{ key, bytes: sizes[0] }];
+  }
+  async function* joined(): AsyncIterable<Uint8Array> {
+    for (const path of paths) yield* createReadStream(path, { highWaterMark: 1 << 20 });
+  }
+  await store.put(key, joined());
+  let end = 0;
+  return sizes.map((bytes) => {
+    end += bytes;
+    return { key, bytes, offset: end - bytes };
+  });
+}

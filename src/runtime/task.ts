@@ -1,0 +1,75 @@
+import type { Failure } from '../common/errors.js';
+import type { Store } from './store.js';
+
+/** A map task reads a share of its input; a reduce task reads what map tasks wrote. */
+export type Phase = 'map' | 'reduce';
+
+/** A kind of task. Input and output are JSON that names data by key, and the same input gives the same data. */
+export interface Operation<Input, Output> {
+  name: string;
+  run(input: Input, context: TaskContext): Promise<Output>;
+}
+
+export type AnyOperation = Operation<never, unknown>;
+
+/** What lasts from one task to the next in a worker. */
+export interface Workspace {
+  /** The folder under which each task gets one of its own. */
+  root: string;
+  memoryBytes: number;
+}
+
+export interface TaskContext {
+  run: string;
+  store: Store;
+  /** Opens the store that holds an input, which need not be the run's own. */
+  open(location: string): Promise<Store>;
+  /** A key that belongs to this attempt alone. */
+  outputKey(name: string): string;
+  /** A new path in this attempt's own folder, which is deleted when the attempt ends. */
+  scratch(name: string): string;
+  workspace: Workspace;
+  /** The default export of the module that defines the run's job, for tasks that call the job's own functions. */
+  jobModule(name: string): Promise<unknown>;
+}
+
+/** One attempt at a task, as sent to a worker. */
+export interface TaskRequest {
+  store: string;
+  run: string;
+  id: string;
+  attempt: number;
+  phase: Phase;
+  operation: string;
+  /** Left out when it is too large for a payload: it is then at `keys.taskInput`. */
+  input?: unknown;
+}
+
+/** The record of the attempt that finished first. */
+export interface Commit<Output = unknown> {
+  attempt: number;
+  startedAt: number;
+  endedAt: number;
+  peakMemoryBytes: number;
+  output: Output;
+}
+
+export type TaskReply =
+  /** `commit` is left out when it is too large for a payload. */
+  | { status: 'committed'; commit?: Commit }
+  | { status: 'failed'; failure: Failure }
+  /** No worker was free, so the task never began. */
+  | { status: 'throttled' };
+
+/** The port to workers: local processes or Lambda functions. */
+export interface Invoker {
+  /** How many tasks one run may have under way. */
+  readonly concurrency: number;
+  /** What each worker has, so that stages can size their tasks. */
+  readonly resources: { memoryBytes: number; diskBytes: number };
+  /** Never rejects: a worker that dies or cannot be reached is a failed reply. */
+  invoke(request: TaskRequest, signal: AbortSignal): Promise<TaskReply>;
+}
+
+/** JSON up to this size travels in a payload; anything larger goes through the store. */
+export const MAX_INLINE_BYTES = 256 * 1024;

@@ -1,0 +1,70 @@
+import { randomBytes } from 'node:crypto';
+import { mkdir, mkdtemp, rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import { MayflyError, toFailure } from '../common/errors.js';
+import { keys } from './keys.js';
+import { createDocument, requireDocument, type Store } from './store.js';
+import {
+  type AnyOperation,
+  type Commit,
+  MAX_INLINE_BYTES,
+  type TaskReply,
+  type TaskRequest,
+  type Workspace,
+} from './task.js';
+
+export interface WorkerSetup {
+  operations: readonly AnyOperation[];
+  open(location: string): Promise<Store>;
+  workspace: Workspace;
+  jobModule(name: string, store: Store, run: string): Promise<unknown>;
+}
+
+/** Runs one attempt at a task and commits it. If another attempt committed first, the reply holds that one. */
+export async function executeTask(request: TaskRequest, setup: WorkerSetup): Promise<TaskReply> {
+  try {
+    const commit = await attempt(request, setup);
+    return { status: 'committed', commit: JSON.stringify(commit).length <= MAX_INLINE_BYTES ? commit : undefined };
+  } catch (error) {
+    return { status: 'failed', failure: toFailure(error) };
+  }
+}
+
+async function attempt(request: TaskRequest, { operations, open, workspace, jobModule }: WorkerSetup): Promise<Commit> {
+  const { run, id } = request;
+  const operation = operations.find(({ name }) => name === request.operation);
+  if (!operation) {
+    throw new MayflyError(
+      'unknown-operation',
+      `This worker has no operation "${request.operation}". Deploy the driver and the workers from one release.`,
+    );
+  }
+  const startedAt = Date.now();
+  const store = await open(request.store);
+  const input = request.input ?? (await requireDocument<{ input: unknown }>(store, keys.taskInput(run, id))).input;
+  // The worker names the attempt, because a request that is delivered twice must not share its output.
+  const prefix = keys.attempt(run, id, randomBytes(6).toString('hex'));
+  await mkdir(workspace.root, { recursive: true });
+  const folder = await mkdtemp(join(workspace.root, 'task-'));
+  let files = 0;
+  try {
+    const output = await operation.run(input as never, {
+      run,
+      store,
+      open,
+      workspace,
+      jobModule: (name) => jobModule(name, store, run),
+      outputKey: (name) => prefix + name,
+      scratch: (name) => join(folder, `${files++}-${name}`),
+    });
+    return await createDocument<Commit>(store, keys.commit(run, id), {
+      attempt: request.attempt,
+      startedAt,
+      endedAt: Date.now(),
+      peakMemoryBytes: process.resourceUsage().maxRSS * 1024,
+      output,
+    });
+  } finally {
+    await rm(folder, { recursive: true, force: true });
+  }
+}

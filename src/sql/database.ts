@@ -1,0 +1,120 @@
+import { join } from 'node:path';
+import { type DuckDBConnection, DuckDBInstance, type DuckDBResult, type JS } from '@duckdb/node-api';
+import { MayflyError, messageOf, UserError } from '../common/errors.js';
+import { MB } from '../common/quantities.js';
+import { type Column, literal } from './text.js';
+
+/** The share of a worker's memory that DuckDB may hold before it spills. Node and buffers need the rest. */
+const MEMORY_SHARE = 0.5;
+
+export interface Sandbox {
+  /** The only folder that SQL can read or write. With none, it can reach no file. */
+  root?: string;
+  memoryBytes: number;
+}
+
+/** An in-memory DuckDB that cannot reach the network, load extensions, leave its folder or change its settings. */
+export class Database {
+  private constructor(private readonly instance: DuckDBInstance) {}
+
+  static async open({ root, memoryBytes }: Sandbox): Promise<Database> {
+    const instance = await DuckDBInstance.create(':memory:', {
+      // Workers are the parallelism, and one thread makes row order and sums of doubles repeatable.
+      threads: '1',
+      memory_limit: `${Math.floor((memoryBytes * MEMORY_SHARE) / MB)}MiB`,
+      temp_directory: root ? join(root, 'spill') : '',
+      autoinstall_known_extensions: 'false',
+      autoload_known_extensions: 'false',
+      allow_community_extensions: 'false',
+      enable_external_file_cache: 'false',
+    });
+    const connection = await instance.connect();
+    await connection.run(`
+      ${root ? `SET home_directory = ${literal(root)}; SET allowed_directories = [${literal(root)}];` : ''}
+      SET GLOBAL TimeZone = 'UTC';
+      SET GLOBAL Calendar = 'gregorian';
+      SET GLOBAL partitioned_write_max_open_files = 1024;
+      SET enable_external_access = false;
+      SET lock_configuration = true;`);
+    connection.closeSync();
+    return new Database(instance);
+  }
+
+  /** Runs an action on a connection of its own. Temporary views and tables end with it. */
+  async session<T>(action: (session: Session) => Promise<T>): Promise<T> {
+    const session = await this.connect();
+    try {
+      return await action(session);
+    } finally {
+      session.connection.closeSync();
+    }
+  }
+
+  async connect(): Promise<Session> {
+    return new Session(await this.instance.connect());
+  }
+
+  close(): void {
+    this.instance.closeSync();
+  }
+}
+
+let planning: Promise<Database> | undefined;
+
+/** A session with no access to files, for parsing and typing queries and for evaluating expressions. */
+export async function withPlanner<T>(action: (session: Session) => Promise<T>): Promise<T> {
+  planning ??= Database.open({ memoryBytes: 1024 * MB });
+  return (await planning).session(action);
+}
+
+export class Session {
+  constructor(readonly connection: DuckDBConnection) {}
+
+  async run(sql: string): Promise<void> {
+    await translated(this.connection.run(sql));
+  }
+
+  async rows<Row extends JS[] = JS[]>(sql: string, values?: string[]): Promise<Row[]> {
+    return (await translated(this.connection.runAndReadAll(sql, values))).getRowsJS() as Row[];
+  }
+
+  /** Runs a statement that gives one count, such as COPY. */
+  async count(sql: string): Promise<number> {
+    return Number((await this.rows(sql))[0][0]);
+  }
+
+  async describe(query: string): Promise<Column[]> {
+    return (await this.rows<[string, string]>(`DESCRIBE ${query}`)).map(([name, type]) => ({ name, type }));
+  }
+
+  /** Starts a query whose rows are then fetched a chunk at a time. */
+  stream(sql: string): Promise<DuckDBResult> {
+    return translated(this.connection.stream(sql));
+  }
+}
+
+async function translated<T>(action: Promise<T>): Promise<T> {
+  try {
+    return await action;
+  } catch (error) {
+    throw translate(messageOf(error));
+  }
+}
+
+/** DuckDB names the class of each error at the start of its message. Only a few are not the query's fault. */
+function translate(full: string): MayflyError {
+  // The excerpt after LINE is of SQL that Mayfly wrote, which would only confuse.
+  const message = full.replace(/\s*\nLINE \d+:[\s\S]*$/, '').trim();
+  if (/No space left|not enough space|max_temp_directory_size/i.test(message)) {
+    return new MayflyError(
+      'worker-disk',
+      "The worker's disk is full. Free some, or on Lambda raise the stack's workerDisk.",
+    );
+  }
+  if (message.startsWith('Out of Memory')) {
+    const cure = "Lower partitionSize or --workers, or on Lambda raise the stack's workerMemory.";
+    return new MayflyError('worker-memory', `The worker ran out of memory. ${cure}`);
+  }
+  if (/^(IO|INTERNAL|FATAL|INTERRUPT) Error/.test(message)) return new MayflyError('duckdb', message);
+  return new UserError('sql', message);
+}

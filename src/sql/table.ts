@@ -1,0 +1,63 @@
+import { KB, sum } from '../common/quantities.js';
+import type { Column } from './text.js';
+
+/** One Parquet file of a table, which may be a stretch of a shared object. */
+export interface Part {
+  key: string;
+  bytes: number;
+  offset?: number;
+  rows: number;
+  /** About how much data it stands for, in the units of the partition size. Tasks are packed by this. */
+  weight: number;
+  /** In a shuffle, which reducer's share it is. */
+  bucket?: number;
+}
+
+export interface Table {
+  columns: Column[];
+  parts: Part[];
+  /** Whether the rows, part after part, are in an order that does not depend on the partitioning. */
+  ordered: boolean;
+  /** For a table that was read from the user's files: where each piece of them starts. See `LINE_COLUMN`. */
+  origins?: Origin[];
+}
+
+export interface Origin {
+  file: string;
+  line: number;
+  /** Set for a file that has rows and no lines. */
+  byRow?: boolean;
+}
+
+/** A column that the parts of an input hold beside the table's own: which piece and line each row came from. */
+export const LINE_COLUMN: Column = { name: '__mayfly_line', type: 'BIGINT' };
+
+/** Some parts of a table as a query sees them: only these columns, each under the name `as`. */
+export interface Slice {
+  columns: (Column & { as: string })[];
+  parts: Part[];
+}
+
+/** Tables up to this long are also published as CSV, and are put in a repeatable order if the query sets none. */
+export const SMALL_TABLE_ROWS = 100_000;
+
+export const rowsOf = ({ parts }: { parts: readonly Part[] }): number => sum(parts.map(({ rows }) => rows));
+export const weightOf = ({ parts }: { parts: readonly Part[] }): number => sum(parts.map(({ weight }) => weight));
+
+export function sliceOf(columns: readonly Column[], parts: Part[]): Slice {
+  return { columns: columns.map(({ name, type }) => ({ name, type, as: name })), parts };
+}
+
+/** Eight bytes a value, or more if the file shows long text. A small file is mostly Parquet's own overhead. */
+export function estimateWeight(rows: number, columns: number, bytes: number): number {
+  return Math.max(rows * columns * 8, bytes > 64 * KB ? bytes * 2 : 0);
+}
+
+/** The type in which a column is written to Parquet, so that casting it back gives the very value. */
+export function storedType(type: string): string {
+  // DuckDB would write a HUGEINT as a double, and cut an INTERVAL to milliseconds.
+  if (/^(INTERVAL|UHUGEINT|BIGNUM|BIT|TIME WITH TIME ZONE)$/.test(type)) return 'VARCHAR';
+  return type.replace(/"(?:[^"]|"")*"|'(?:[^']|'')*'|\bHUGEINT\b/g, (word) =>
+    word === 'HUGEINT' ? 'DECIMAL(38,0)' : word,
+  );
+}

@@ -1,0 +1,93 @@
+import { codeOf } from '../common/errors.js';
+import type { Session } from './database.js';
+import { type Formula, type Id, type Item, type Relation, Unsplittable } from './plan.js';
+import { type Expression, expressionsIn, printExpression, type SelectNode } from './syntax.js';
+import { type Column, emptyQuery, standIns } from './text.js';
+
+/** What one query's planning shares: fresh ids, their types, and the subqueries that were taken out. */
+export class Workbench {
+  readonly types = new Map<Id, string>();
+  private readonly views = new Map<string, Relation>();
+  private count = 0;
+
+  constructor(readonly session: Session) {}
+
+  newId(type?: string): Id {
+    const id = `__c${this.count++}`;
+    if (type) this.types.set(id, type);
+    return id;
+  }
+
+  typeOf(id: Id): string {
+    return this.types.get(id) as string;
+  }
+
+  columnsOf({ fields }: Relation): Column[] {
+    return fields.map(({ id, name }) => ({ name, type: this.typeOf(id) }));
+  }
+
+  /** Names a subquery's result, for an expression to read. */
+  addView(relation: Relation): string {
+    const view = `__s${this.count++}`;
+    this.views.set(view, relation);
+    return view;
+  }
+
+  async formula(expression: Expression): Promise<Formula> {
+    const subqueries = expressionsIn(expression).flatMap(({ subquery }) => {
+      const view = (subquery?.node as SelectNode | undefined)?.from_table.table_name;
+      const relation = this.views.get(view ?? '');
+      return view && relation ? [{ view, plan: relation.plan, columns: relation.fields.map(({ id }) => id) }] : [];
+    });
+    return { sql: await printExpression(this.session, expression), uses: idsIn(expression), subqueries };
+  }
+
+  async formulas(expressions: readonly Expression[]): Promise<Formula[]> {
+    const formulas: Formula[] = [];
+    for (const expression of expressions) formulas.push(await this.formula(expression));
+    return formulas;
+  }
+
+  /** Gives each expression an id, new unless `ids` has one, and finds its type. */
+  async items(expressions: readonly Expression[], ids: readonly Id[] = []): Promise<Item[]> {
+    const items = (await this.formulas(expressions)).map((formula, i) => ({ ...formula, id: ids[i] ?? this.newId() }));
+    await this.learnTypes(items);
+    return items;
+  }
+
+  async learnTypes(items: readonly Item[]): Promise<void> {
+    for (const { id, sql } of items) if (this.types.has(sql)) this.types.set(id, this.typeOf(sql));
+    const open = items.filter(({ id }) => !this.types.has(id));
+    if (open.length === 0) return;
+    const typed = (ids: Id[]): Column[] => [...new Set(ids)].map((id) => ({ name: id, type: this.typeOf(id) }));
+    const views = new Map(open.flatMap((item) => item.subqueries).map(({ view, columns }) => [view, typed(columns)]));
+    const source = emptyQuery(typed(open.flatMap(({ uses }) => uses)));
+    const columns = await this.describe(
+      `${standIns(views)}SELECT ${open.map(({ sql }) => sql).join(', ')} FROM (${source})`,
+    );
+    if (columns.length !== open.length) throw new Unsplittable('an expression gives several columns');
+    for (const [i, { id }] of open.entries()) this.types.set(id, columns[i].type);
+  }
+
+  /** The query as a whole is known to be valid, so a part that does not stand alone must lean on the rest. */
+  async describe(sql: string, reason = 'a part of it cannot be computed on its own'): Promise<Column[]> {
+    try {
+      return await this.session.describe(sql);
+    } catch (error) {
+      throw codeOf(error) === 'sql' ? new Unsplittable(reason, { cause: error }) : error;
+    }
+  }
+}
+
+export function isId(name: string): boolean {
+  return /^__c\d+$/.test(name);
+}
+
+export function idsIn(tree: unknown): Id[] {
+  return [...new Set(expressionsIn(tree).flatMap(({ column_names = [] }) => column_names.slice(0, 1).filter(isId)))];
+}
+
+/** The id, if the expression is nothing but a column. */
+export function bareId({ column_names }: Expression): Id | undefined {
+  return column_names?.length === 1 && isId(column_names[0]) ? column_names[0] : undefined;
+}

@@ -1,0 +1,44 @@
+import { UserError } from '../../common/errors.js';
+import { pack } from '../../common/pack.js';
+import type { ReadOptions } from '../../input/options.js';
+import type { Reading } from '../../input/reading.js';
+import type { AnyOperation } from '../../runtime/task.js';
+import type { InputFile } from '../manifest.js';
+import type { StageContext } from '../stage.js';
+import type { Surveyed, SurveyedInput } from './input.js';
+import { convertOperation, parquetInput } from './parquet.js';
+import { parseOperation } from './parse.js';
+import { rejectedOperation } from './rejected.js';
+import { type Survey, surveyOperation } from './survey.js';
+import { textInput } from './text.js';
+
+export const ingestOperations: AnyOperation[] = [surveyOperation, parseOperation, convertOperation, rejectedOperation];
+
+/** Looks at an input's files, which is quick but for those that must be unpacked, and plans how to read them. */
+export async function surveyInput(
+  context: StageContext,
+  files: readonly InputFile[],
+  options: ReadOptions,
+  preferred?: Record<string, Partial<Reading>>,
+): Promise<SurveyedInput> {
+  const groups = pack(files, ({ bytes }) => bytes, context.manifest.partitionBytes);
+  const surveys = (
+    await Promise.all(groups.map((group) => context.task('map', surveyOperation, { files: group, options })))
+  ).flat();
+  const ofKind = <Kind extends Survey['kind']>(kind: Kind): Surveyed<Extract<Survey, { kind: Kind }>>[] =>
+    surveys.flatMap((survey, index) =>
+      survey.kind === kind ? [{ file: files[index], survey: survey as Extract<Survey, { kind: Kind }> }] : [],
+    );
+  const [text, parquet] = [ofKind('text'), ofKind('parquet')];
+  if (text.length > 0 && parquet.length > 0) {
+    const mix = `The input mixes text (${text[0].file.name}) and Parquet (${parquet[0].file.name}).`;
+    throw new UserError(
+      'mixed-formats',
+      `${mix} Give one kind, for example with a pattern such as "folder/*.parquet".`,
+    );
+  }
+  if (parquet.length > 0) return parquetInput(context, parquet, options);
+  if (text.length > 0) return textInput(context, text, options, preferred);
+  const what = files.length === 1 ? `${files[0].name} is empty` : `All ${files.length} files of the input are empty`;
+  throw new UserError('empty-input', `${what}. Check that the export or upload finished.`);
+}

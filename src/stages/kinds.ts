@@ -1,0 +1,5 @@
+import { sqlStage } from './sql.js';
+
+export const STAGE_KINDS = {
+  sql: sqlStage,
+};

@@ -1,0 +1,33 @@
+import { MB } from '../common/quantities.js';
+import type { Reading } from '../input/reading.js';
+import type { Blob } from '../runtime/blobs.js';
+import type { RunHeader } from '../runtime/run-state.js';
+import type { Job } from './job.js';
+
+/** Bytes in a store that need not be the run's own. */
+export interface Source extends Blob {
+  location: string;
+}
+
+/** One version of one of the user's files. */
+export interface InputFile extends Source {
+  /** How messages name it. */
+  name: string;
+  /** From `key=value` folders on its path. */
+  folders?: [string, string][];
+}
+
+/** Everything that fixes a run's result. It is written once, before the first task. */
+export interface Manifest extends RunHeader {
+  definition: Job;
+  inputs: Record<string, InputFile[]>;
+  seed: number;
+  partitionBytes: number;
+  /** Set when the input is a job's generated sample. */
+  synthetic?: boolean;
+  /** By column of the main input, how a model's training data was read. */
+  preferred?: Record<string, Partial<Reading>>;
+}
+
+export const DEFAULT_SEED = 42;
+export const DEFAULT_PARTITION_BYTES = 64 * MB;

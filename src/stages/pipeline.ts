@@ -1,0 +1,210 @@
+import { MayflyError, type Warning } from '../common/errors.js';
+import { MAIN_TABLE } from '../job/schema.js';
+import type { Program } from '../runtime/driver.js';
+import type { RunOutcome } from '../runtime/run-state.js';
+import type { Scheduler } from '../runtime/scheduler.js';
+import type { Store } from '../runtime/store.js';
+import type { Invoker } from '../runtime/task.js';
+import type { Table } from '../sql/table.js';
+import { checkFits, forecast, type PlannedStage } from './forecast.js';
+import { surveyInput } from './ingest/index.js';
+import type { Ingested, SurveyedInput } from './ingest/input.js';
+import { inputNames, kindOf, stageOrder } from './job.js';
+import type { Manifest } from './manifest.js';
+import { countTasks, type Metrics, tableMetrics, workMetrics } from './metrics.js';
+import { publish } from './publish.js';
+import { inStage, type StageContext, type StageResult } from './stage.js';
+import { exportTable } from './tables/export.js';
+import { SharedScan } from './tables/shared-scan.js';
+import { runSteps } from './tables/steps.js';
+
+/** The name under which the tasks that write tables out are counted. No stage can have it. */
+export const PUBLISHING = '_publish';
+
+/** One turn's walk through a job: read the inputs, run each stage once its tables are there, and publish. */
+export class Pipeline implements Program {
+  private readonly inputs = new Map<string, Ingested>();
+  private readonly results = new Map<string, StageResult>();
+  private readonly warnings = new Map<string, Warning[]>();
+  private scheduler?: Scheduler;
+
+  constructor(
+    private readonly manifest: Manifest,
+    private readonly store: Store,
+    private readonly resources: Invoker['resources'],
+  ) {}
+
+  async run(scheduler: Scheduler): Promise<object> {
+    const { manifest, resources } = this;
+    this.scheduler = scheduler;
+    const order = await stageOrder(manifest.definition);
+    const surveyed = await this.survey();
+    // Reading a small input is no heavy work, and the check after it is the surer one.
+    if ([...surveyed.values()].some(({ estimate }) => estimate.parts.length > 1))
+      await this.forecastFrom(surveyed, order);
+    await Promise.all([...surveyed].map(([name, input]) => this.ingest(name, input)));
+    const inputs = new Map([...this.inputs].map(([name, { table }]) => [name, table]));
+    await forecast({ manifest, resources, order, inputs });
+    await this.runStages(order, inputs);
+
+    const rejected = [...this.inputs].flatMap(([name, { rejected: key }]) =>
+      key ? [[name === MAIN_TABLE ? 'rejected.csv' : `rejected-${name}.csv`, key]] : [],
+    );
+    const files = [...this.results.values()].flatMap((result) => Object.entries(result.files ?? {}));
+    await publish(this.store, manifest, Object.fromEntries([...rejected, ...files]));
+    return this.partial();
+  }
+
+  /** Looks at the inputs and plans the stages, and runs nothing more. */
+  async plan(scheduler: Scheduler): Promise<PlannedStage[]> {
+    this.scheduler = scheduler;
+    const order = await stageOrder(this.manifest.definition);
+    const surveyed = await this.survey();
+    const inputs = [...surveyed].map(([name, { estimate }]): PlannedStage => {
+      return {
+        name,
+        kind: 'input',
+        reads: [],
+        steps: [{ phase: 'map', action: 'parse', tasks: estimate.parts.length }],
+      };
+    });
+    return [...inputs, ...(await this.forecastFrom(surveyed, order))];
+  }
+
+  partial(): Omit<Metrics, keyof RunOutcome> {
+    const { definition, seed, synthetic = false, partitionBytes } = this.manifest;
+    const records = this.scheduler?.records ?? [];
+    const inputs = inputNames(definition).flatMap((name) => {
+      const input = this.inputs.get(name);
+      return input ? [[name, { ...input.metrics, tasks: countTasks(records, name) }] as const] : [];
+    });
+    const { [MAIN_TABLE]: input, ...further } = Object.fromEntries(inputs);
+    const stages = Object.entries(definition.stages).flatMap(([name, { kind }]) => {
+      const result = this.results.get(name);
+      if (!result) return [];
+      return [
+        [
+          name,
+          {
+            kind,
+            ...(result.table && tableMetrics(result.table)),
+            tasks: countTasks(records, name),
+            ...result.metrics,
+          },
+        ] as const,
+      ];
+    });
+    const sample = {
+      code: 'synthetic-data',
+      message: 'The input is a generated sample. These results describe no real people.',
+    };
+    const warnings = [...inputNames(definition), ...Object.keys(definition.stages)].flatMap(
+      (name) => this.warnings.get(name) ?? [],
+    );
+    return {
+      seed,
+      synthetic,
+      input,
+      inputs: Object.keys(further).length > 0 ? further : undefined,
+      warnings: synthetic ? [sample, ...warnings] : warnings,
+      stages: Object.fromEntries(stages),
+      work: workMetrics(records, partitionBytes),
+    };
+  }
+
+  private async survey(): Promise<Map<string, SurveyedInput>> {
+    const { definition, inputs, preferred } = this.manifest;
+    const surveys = Object.entries(inputs).map(async ([name, files]) => {
+      const main = name === MAIN_TABLE;
+      const { checks: _, ...options } = main ? definition.input : definition.inputs[name];
+      return [name, await surveyInput(this.context(name), files, options, main ? preferred : undefined)] as const;
+    });
+    return new Map(await Promise.all(surveys));
+  }
+
+  private forecastFrom(surveyed: Map<string, SurveyedInput>, order: Map<string, string[]>): Promise<PlannedStage[]> {
+    const inputs = new Map([...surveyed].map(([name, { estimate }]) => [name, estimate]));
+    return forecast({ manifest: this.manifest, resources: this.resources, order, inputs, typesGuessed: true });
+  }
+
+  private async ingest(name: string, input: SurveyedInput): Promise<void> {
+    const ingested = await input.read();
+    const context = this.context(name);
+    this.inputs.set(name, ingested);
+    for (const warning of ingested.warnings) context.warn(warning);
+  }
+
+  private async runStages(order: Map<string, string[]>, inputs: Map<string, Table>): Promise<void> {
+    const { stages } = this.manifest.definition;
+    const tables = new Map([...inputs].map(([name, table]) => [name, Promise.resolve<Table | undefined>(table)]));
+    const scans = this.sharedScans(order);
+    const running = [...order].map(([name, reads]) => {
+      const spec = stages[name];
+      const computed = inStage(name, async () => {
+        const ready = new Map<string, Table>();
+        for (const table of reads) {
+          const found = await tables.get(table);
+          if (!found) throw new MayflyError('no-table', `Stage "${table}" gave no table to read.`);
+          ready.set(table, found);
+        }
+        const context = this.context(name, ready, scans.get(name));
+        return kindOf(spec)
+          .run(spec, context)
+          .finally(() => scans.get(name)?.leave(name));
+      });
+      // A stage that failed fails the run below. Its readers just never start.
+      tables.set(
+        name,
+        computed.then(
+          ({ table }) => table,
+          () => new Promise<never>(() => {}),
+        ),
+      );
+      return computed.then(async (result) => {
+        const exported =
+          result.table &&
+          (await inStage(name, () => exportTable(this.context(PUBLISHING), name, result.table as Table)));
+        this.results.set(name, { ...result, files: { ...exported, ...result.files } });
+      });
+    });
+    await Promise.all(running);
+  }
+
+  /** By stage, the scan that it shares with the other stages that read the same one table. */
+  private sharedScans(order: Map<string, string[]>): Map<string, SharedScan> {
+    const readers = new Map<string, string[]>();
+    for (const [name, reads] of order) {
+      if (reads.length !== 1 || !kindOf(this.manifest.definition.stages[name]).sharesScans) continue;
+      readers.set(reads[0], [...(readers.get(reads[0]) ?? []), name]);
+    }
+    return new Map(
+      [...readers.values()].flatMap((names) => {
+        const scan = new SharedScan(this.scheduler as Scheduler, names);
+        return names.map((name) => [name, scan] as const);
+      }),
+    );
+  }
+
+  private context(name: string, tables: StageContext['tables'] = new Map(), scan?: SharedScan): StageContext {
+    const { manifest, store, resources, warnings } = this;
+    const scheduler = this.scheduler as Scheduler;
+    return {
+      name,
+      manifest,
+      store,
+      resources,
+      tables,
+      task: (phase, operation, input) => scheduler.run({ stages: [name], phase, operation, input }),
+      async runStep(step) {
+        checkFits(step, resources);
+        return scan ? scan.run(name, step) : (await runSteps(scheduler, [{ stage: name, step }]))[0];
+      },
+      warn(warning) {
+        warnings.set(name, [
+          ...(warnings.get(name) ?? []),
+          name === MAIN_TABLE ? warning : { ...warning, stage: name },
+        ]);
+      },
+    };
+  }
+}

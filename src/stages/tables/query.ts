@@ -1,0 +1,51 @@
+import type { Json } from '@duckdb/node-api';
+import { fingerprint } from '../../common/documents.js';
+import type { Operation } from '../../runtime/task.js';
+import { withPlanner } from '../../sql/database.js';
+import { execute } from '../../sql/execute.js';
+import type { QueryPlan } from '../../sql/plan.js';
+import { planQuery } from '../../sql/planner.js';
+import { type Slice, sliceOf, type Table } from '../../sql/table.js';
+import { jsonRows } from '../../sql/values.js';
+import type { Manifest } from '../manifest.js';
+import { columnsOf, type StageContext } from '../stage.js';
+import { LocalParts } from './mount.js';
+import { withSession } from './session.js';
+
+type Querying = Pick<StageContext, 'manifest' | 'tables' | 'runStep'>;
+
+/** A run plans each query to check it, and again to run it. */
+const plans = new WeakMap<Manifest, Map<string, Promise<QueryPlan>>>();
+
+/** Runs a query over a stage's tables, or over others, spread over workers. */
+export async function runQuery(context: Querying, sql: string, tables = context.tables): Promise<Table> {
+  const known = plans.get(context.manifest) ?? new Map<string, Promise<QueryPlan>>();
+  const columns = columnsOf(tables);
+  const key = fingerprint([sql, [...columns]], 32);
+  const plan = known.get(key) ?? withPlanner((session) => planQuery(session, sql, columns));
+  plans.set(context.manifest, known.set(key, plan));
+  return execute(await plan, { tables, partitionBytes: context.manifest.partitionBytes, run: context.runStep });
+}
+
+/** Gives the driver the rows of a small table. */
+export const fetchOperation: Operation<Slice, Json[][]> = {
+  name: 'fetch',
+  run: (slice, context) =>
+    withSession(context, async (session) => {
+      const local = await LocalParts.fetch(context, session, [slice]);
+      const rows: Json[][] = [];
+      for await (const chunk of jsonRows(await session.stream(local.query(slice)))) rows.push(...chunk);
+      return rows;
+    }),
+};
+
+/** Runs a query that gives a few rows, and gives them to the driver. */
+export async function queryRows(context: StageContext, sql: string, tables = context.tables): Promise<Json[][]> {
+  const { columns, parts } = await runQuery(context, sql, tables);
+  return context.task('reduce', fetchOperation, sliceOf(columns, parts));
+}
+
+/** The table with its rows in an order that does not depend on the partitioning, so that they can be numbered. */
+export async function inStableOrder(context: Querying, table: Table): Promise<Table> {
+  return table.ordered ? table : runQuery(context, 'SELECT * FROM t ORDER BY ALL', new Map([['t', table]]));
+}

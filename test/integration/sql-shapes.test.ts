@@ -1,0 +1,135 @@
+import { describe, expect, it } from 'vitest';
+import { createOracle } from '../support/sql-oracle.js';
+
+/** Queries whose rows have one right order, and queries whose rows have none. */
+const ORDERED = [
+  'SELECT * FROM data',
+  'SELECT id, x * 2 AS twice, upper(g) FROM data WHERE n > 3 AND ok;',
+  'SELECT * EXCLUDE (big) REPLACE (n + 1 AS n) FROM data d WHERE d.k IN (1, 2, 3, 4, 5, 6, 7)',
+  'SELECT ID, "G", id FROM DATA -- a comment',
+  'SELECT n + 1 AS a, a * 2 AS b FROM data WHERE a > 10',
+  'SELECT 1e3 * n, 1.50 * n, 9007199254740993 + id, 99999999999999999999 + id, -n, 2 ** 3, 7 // 2 FROM data',
+  "SELECT day + INTERVAL 3 DAY, day - DATE '2024-01-01', age(day::TIMESTAMP, TIMESTAMP '2020-02-02 01:02:03.000004') FROM data",
+  "SELECT id, [n, k], {'a': g}, struct_pack(n, k), list_transform([n, k], lambda v: v + id), MAP {'m': n} FROM data",
+  "SELECT CASE n WHEN 1 THEN 'one' END, g LIKE 'a%', g NOT ILIKE 'b%', n BETWEEN 1 AND 9, k IS NOT NULL, NOT ok, g[1:2] FROM data",
+  "SELECT id, unnest(string_split(g, ' ')) AS word FROM data",
+  'SELECT NULL AS nothing, id::HUGEINT * big AS huge, x::FLOAT, x::DECIMAL(9, 2), day::TIMESTAMPTZ FROM data',
+  'SELECT id FROM data WHERE x > (SELECT avg(x) FROM data)',
+  'SELECT id, (SELECT max(w) FROM other) - n FROM data WHERE EXISTS (SELECT 1 FROM tiny WHERE k > 2)',
+  "SELECT id, date_diff('year', day, current_date) >= 0, now() = now() FROM data",
+  'SELECT * FROM data LIMIT 7',
+  'SELECT id FROM data WHERE ok LIMIT 40 OFFSET 35',
+  'SELECT id FROM data OFFSET 250',
+  'SELECT id FROM data LIMIT 0',
+  'SELECT 1 AS one FROM data LIMIT 3',
+  'SELECT * FROM data ORDER BY g DESC NULLS FIRST, x, id',
+  'SELECT g FROM data ORDER BY n % 7 DESC, id',
+  'SELECT n, g FROM data ORDER BY ALL DESC',
+  'SELECT id AS n, n AS id FROM data ORDER BY n DESC',
+  'SELECT id, x FROM data ORDER BY 2 DESC, 1 LIMIT 5 OFFSET 2',
+  'SELECT id FROM data ORDER BY x, id OFFSET 200',
+  'SELECT * FROM (SELECT id, n FROM data ORDER BY n, id LIMIT 50) t(a, b) WHERE a % 2 = 0',
+  'SELECT g, sum(n) AS n FROM data GROUP BY g ORDER BY n DESC, g',
+  'SELECT g FROM data GROUP BY g ORDER BY count(*) DESC, g LIMIT 3',
+  'SELECT id, g FROM data WHERE n > 30 UNION ALL SELECT k, tag FROM other UNION ALL SELECT 0.5, NULL',
+  'SELECT k FROM data UNION SELECT k FROM tiny ORDER BY k DESC LIMIT 9',
+  'SELECT count(*), count(x), sum(big), avg(big), min(g), max(day), bool_and(ok), count_if(ok), bit_xor(n) FROM data',
+  'SELECT count(*), sum(n), avg(x), var_samp(x), corr(x, n), count_if(ok), median(x), min(g) FROM data WHERE id < 0',
+  'SELECT count(*), sum(n), avg(x), var_samp(x), corr(x, n), count_if(ok), min(g) FROM data WHERE id < 0',
+  'SELECT var_pop(0.1::DOUBLE + 0 * id), corr(0.1::DOUBLE + 0 * id, n), sum(1), sum(n * 0.25), avg(n * 0.25), sum(ok) FROM data',
+  "SELECT sum(CASE WHEN id = 7 THEN 'inf'::DOUBLE ELSE x END), sum(x * 1e290), avg(x * 1e-300) * 1e300 FROM data",
+  'SELECT count(DISTINCT g), sum(DISTINCT n) FROM data',
+  'SELECT count(DISTINCT n) FROM data',
+  'SELECT count(*) FROM (SELECT count(*) FROM data)',
+];
+
+const UNORDERED = [
+  'SELECT g, count(*), sum(x), avg(n), min(x), max(g) FROM data GROUP BY g',
+  'SELECT k, stddev(x), stddev_pop(n), var_pop(x), variance(n), covar_pop(x, n), covar_samp(x, n), corr(x, n) FROM data GROUP BY 1',
+  'SELECT id, stddev_samp(x), var_pop(x), corr(x, n), covar_samp(x, n) FROM data GROUP BY id',
+  'SELECT g, sum(n) FILTER (WHERE ok), count(*) FILTER (WHERE x > 50), stddev(x) FILTER (WHERE n > 9) FROM data GROUP BY g',
+  "SELECT CASE WHEN n < 10 THEN 'low' ELSE 'high' END AS band, avg(x) AS mean FROM data GROUP BY band HAVING mean > 1 AND count(*) > 2",
+  'SELECT n % 3, ok, 5 AS five, sum(x) / count(*) FROM data GROUP BY ALL',
+  'SELECT (n % 3) + 1, max(x) FROM data GROUP BY n % 3',
+  'SELECT g, sum(n) AS n FROM data GROUP BY g HAVING n > 400',
+  'SELECT count(*) FROM data GROUP BY k',
+  'SELECT k, median(x), quantile_cont(n, [0.25, 0.75]), count(DISTINCT g), count(*) FROM data GROUP BY k',
+  'SELECT k, count(DISTINCT g) FROM data GROUP BY k',
+  "SELECT k, string_agg(g, '|' ORDER BY id), list(id), first(n), arg_max(id, x) FROM data GROUP BY k",
+  'SELECT g, mode(k) FROM data WHERE k IS NOT NULL GROUP BY g',
+  "SELECT word, count(*) FROM (SELECT unnest(string_split(g, ' ')) AS word FROM data) GROUP BY ALL",
+  'SELECT DISTINCT g, ok FROM data',
+  'SELECT id FROM data WHERE k IN (SELECT k FROM other)',
+  'SELECT id FROM data WHERE k NOT IN (SELECT k FROM tiny WHERE k IS NOT NULL)',
+  'SELECT k, avg(x) FROM data GROUP BY k HAVING avg(x) > (SELECT avg(x) FROM data)',
+  ...['JOIN', 'LEFT JOIN', 'RIGHT JOIN', 'FULL JOIN'].flatMap((join) => [
+    `SELECT * FROM data ${join} other USING (k)`,
+    `SELECT k, data.k, tiny.k, label FROM data ${join} tiny USING (k) WHERE id < 100 OR id IS NULL`,
+    `SELECT d.id, o.w FROM data d ${join} other o ON o.k = d.k AND d.g = o.g AND d.n > 5 WHERE o.w > 10`,
+    `SELECT t.*, d.id FROM tiny t ${join} data d ON t.k = d.k AND t.label <> 'label 2'`,
+  ]),
+  'SELECT id, w FROM data JOIN other ON data.k IS NOT DISTINCT FROM other.k',
+  'SELECT id FROM data SEMI JOIN other USING (k)',
+  'SELECT id FROM data ANTI JOIN other ON data.k = other.k',
+  'SELECT * FROM data NATURAL JOIN other',
+  'SELECT id, w, label FROM data, other, tiny WHERE data.k = other.k AND tiny.k = w % 5 AND ok',
+  'SELECT id, label FROM data JOIN tiny ON n < tiny.k',
+  'SELECT count(*) FROM data CROSS JOIN tiny',
+  'SELECT a.id, b.id FROM data a JOIN data b ON a.id = b.n + 100',
+  "SELECT id, name FROM data JOIN (VALUES (1, 'one'), (2, 'two')) v(k, name) USING (k)",
+  'SELECT id, i FROM data JOIN range(3) r(i) ON n = i',
+  'SELECT tag, sum(x) FROM data JOIN other USING (k) GROUP BY tag',
+  'SELECT id, row_number() OVER (PARTITION BY k ORDER BY id), sum(x) OVER (PARTITION BY g), lag(n, 2, 0) OVER (PARTITION BY k ORDER BY id) FROM data',
+  'SELECT id, avg(x) OVER w FROM data WINDOW w AS (PARTITION BY n % 4 ORDER BY id ROWS BETWEEN 2 PRECEDING AND CURRENT ROW)',
+  'SELECT * FROM data QUALIFY rank() OVER (PARTITION BY g ORDER BY x DESC) <= 2',
+  'SELECT g, ok, count(*) / sum(count(*)) OVER (PARTITION BY g) AS share FROM data GROUP BY g, ok',
+  'WITH a AS (SELECT k, avg(x) AS m FROM data GROUP BY k), b(key) AS (SELECT k FROM a WHERE m > 50) SELECT * FROM a JOIN b ON k = key',
+  'WITH data AS (SELECT n FROM data WHERE ok) SELECT n, count(*) FROM data GROUP BY n',
+];
+
+const WHOLE = [
+  ['SELECT g, ok, sum(n) FROM data GROUP BY ROLLUP (g, ok)', 'grouping sets'],
+  ['SELECT id FROM data d WHERE x > (SELECT avg(x) FROM data WHERE k = d.k)', 'correlated'],
+  ['SELECT k FROM data EXCEPT SELECT k FROM tiny', 'EXCEPT'],
+  ['SELECT DISTINCT ON (g) g, id FROM data ORDER BY g, id', 'DISTINCT ON'],
+  ["SELECT min(COLUMNS('^[kn]$')) FROM data", 'pattern'],
+  ['SELECT count(*) FROM data WHERE random() < 2', 'random()'],
+  [
+    'WITH RECURSIVE t(i) AS (SELECT min(id) FROM data UNION ALL SELECT i + 1 FROM t WHERE i < 4) SELECT * FROM t',
+    'recursive',
+  ],
+  ['SELECT id, tiny.k FROM data ASOF JOIN tiny ON n >= tiny.k', 'ASOF'],
+  ['SELECT id, v FROM data, unnest([n, k]) u(v)', 'correlated'],
+  ['SELECT d FROM data d WHERE id < 3', 'not a plain column'],
+  ['SELECT count(DISTINCT g COLLATE NOCASE) FROM data', 'collation'],
+  ['SELECT id, row_number() OVER (ORDER BY x, id) FROM data', 'no PARTITION BY'],
+  ['SELECT * FROM data PIVOT (sum(n) FOR ok IN (true, false) GROUP BY g)', 'pivot'],
+  ['SELECT id FROM main.data', 'base_table'],
+];
+
+const oracle = await createOracle(1);
+
+describe('a query gives what one DuckDB connection gives', () => {
+  it.each([...ORDERED.map((sql) => [sql, true]), ...UNORDERED.map((sql) => [sql, false])])(
+    '%s',
+    async (sql, ordered) => {
+      const spread = await oracle.compare(sql, { partitionSize: '3KB', ordered });
+      expect(spread.fallbacks).toBeUndefined();
+      expect(spread.tasks.map).toBeGreaterThan(1);
+      await oracle.compare(sql, { partitionSize: '64MB', ordered });
+    },
+  );
+
+  it.each(WHOLE)('%s runs whole, and says why', async (sql, reason) => {
+    const { fallbacks } = await oracle.compare(sql, { partitionSize: '3KB' });
+    expect(fallbacks.join()).toContain(reason);
+  });
+
+  it('gives the very same sums, in the same order, at any partition size', async () => {
+    const sql = 'SELECT k, sum(x), avg(x), avg(x / 7) FROM data GROUP BY k';
+    const { values } = await oracle.compare(sql, { partitionSize: '64MB' });
+    for (const partitionSize of ['1KB', '2500B', '7KB']) {
+      expect((await oracle.compare(sql, { partitionSize })).values).toEqual(values);
+    }
+  });
+});

@@ -1,0 +1,91 @@
+import { randomUUID } from 'node:crypto';
+import { join } from 'node:path';
+import { GB, parseSize } from '../../src/common/quantities.js';
+import { FolderStore } from '../../src/engines/local/folder-store.js';
+import { openStore } from '../../src/engines/local/open-store.js';
+import { readResultTable } from '../../src/engines/local/results.js';
+import { submit } from '../../src/engines/local/submit.js';
+import { systemClock } from '../../src/runtime/clock.js';
+import { drive } from '../../src/runtime/driver.js';
+import { keys } from '../../src/runtime/keys.js';
+import { executeTask } from '../../src/runtime/worker.js';
+import { parseJob } from '../../src/stages/job.js';
+import { operations } from '../../src/stages/operations.js';
+import { Pipeline } from '../../src/stages/pipeline.js';
+import { fileWith, folderWith } from './files.js';
+
+const workspace = { root: folderWith(), memoryBytes: 2 * GB };
+
+/** Runs the real worker code in the test's own process, one task at a time, through JSON as a payload would go. */
+export function inlineInvoker({ definition, open = openStore, own = operations, diskBytes = 100 * GB } = {}) {
+  const viaJson = (value) => JSON.parse(JSON.stringify(value));
+  const setup = { operations: own, open, workspace, jobModule: async () => definition };
+  let queue = Promise.resolve();
+  return {
+    concurrency: 4,
+    resources: { memoryBytes: workspace.memoryBytes, diskBytes },
+    invoke(request) {
+      queue = queue.then(() => executeTask(viaJson(request), setup)).then(viaJson);
+      return queue;
+    },
+  };
+}
+
+/** Runs a job to its end, failed or not. `input` is a path, or paths by table. */
+export async function attemptJob(definition, input, { partitionSize = '64MB', seed, diskBytes } = {}) {
+  const store = new FolderStore(folderWith());
+  const paths = typeof input === 'string' ? { data: [input] } : input;
+  const job = parseJob({ name: 'test', ...definition });
+  const manifest = await submit(store, { job, paths, seed, partitionBytes: parseSize(partitionSize) }, 1);
+  const invoker = inlineInvoker({ definition, diskBytes });
+  const program = new Pipeline(manifest, store, invoker.resources);
+  const { outcome: metrics } = await drive(manifest, program, {
+    store,
+    invoker,
+    clock: systemClock,
+    holder: randomUUID(),
+  });
+  const values = async (stage) => {
+    const columns = metrics.stages[stage].columns.map(({ name, sqlType }) => ({ name, type: sqlType }));
+    const rows = [];
+    for await (const chunk of readResultTable(store, manifest, stage, columns)) rows.push(...chunk);
+    return rows;
+  };
+  return {
+    metrics,
+    store,
+    /** A stage's table as arrays, and as objects. */
+    values,
+    rows: async (stage) =>
+      (await values(stage)).map((row) =>
+        Object.fromEntries(metrics.stages[stage].columns.map(({ name }, i) => [name, row[i]])),
+      ),
+    path: (name) => join(store.pathOf(keys.results(job.name, manifest.runId)), name),
+    warnings: metrics.warnings.map(({ code }) => code),
+  };
+}
+
+export async function runJob(definition, input, options) {
+  const run = await attemptJob(definition, input, options);
+  const { error } = run.metrics;
+  if (error)
+    throw Object.assign(new Error(error.stack ?? error.message), {
+      code: error.code,
+      fault: error.fault,
+      stage: error.stage,
+    });
+  return run;
+}
+
+/** Reads a file, or a path with `isPath`, and gives its cells, types and warnings. */
+export async function read(content, input = {}, { isPath, name, ...options } = {}) {
+  const stages = { all: { kind: 'sql', sql: 'SELECT * FROM data' } };
+  const run = await runJob({ input, stages }, isPath ? content : fileWith(content, name), options);
+  const { columns } = run.metrics.input;
+  return {
+    ...run,
+    cells: await run.values('all'),
+    names: columns.map((c) => c.name),
+    types: columns.map((c) => c.type),
+  };
+}
