@@ -42,6 +42,6 @@ export function prepareCheckout() {
     const { status } = spawnSync('npm ci --include=dev --no-audit --no-fund', { ...quiet, shell: true });
     if (status !== 0) process.exit(1);
   }
-  const sources = ['src', 'functions', 'infra', 'jobs'].map((folder) => changedAt(join(root, folder)));
+  const sources = ['src', 'kernels', 'functions', 'infra', 'jobs'].map((folder) => changedAt(join(root, folder)));
   if (changedAt(buildStamp) < Math.max(...sources) && runNode(['scripts/build.js'], quiet) !== 0) process.exit(1);
 }

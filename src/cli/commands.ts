@@ -53,6 +53,25 @@ export function addCommands(program: Command): void {
     .action(async (query, flags) => (await import('./sql.js')).sqlCommand(query, flags));
   withReadFlags(withEngineFlags(sql, 'a temporary folder'));
 
+  const predict = program
+    .command('predict')
+    .summary('apply a model to the rows of a file')
+    .argument('<model|job>', "a model's file, or a job's name for its newest model in the store")
+    .requiredOption('-i, --input <path>', 'a file, folder, glob or s3:// address', repeatable)
+    .addOption(formatOption())
+    .addOption(storeOption())
+    .addOption(workersOption())
+    .option('-q, --quiet', 'print no progress')
+    .addHelpText(
+      'after',
+      examples(
+        'predict risk --input new-students.csv',
+        'predict results/models/model.json --input new.csv --format csv',
+      ),
+    )
+    .action(async (what, flags) => (await import('./predict.js')).predictCommand(what, flags));
+  withReadFlags(predict);
+
   program
     .command('resume')
     .summary('go on with a run that was stopped')

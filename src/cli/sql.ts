@@ -9,7 +9,7 @@ import { parseJob } from '../stages/job.js';
 import type { EngineFlags, Format, ReadFlags } from './flags.js';
 import { formatPlan } from './plan.js';
 import { pathsByTable, withReadOptions } from './read-flags.js';
-import { printRows } from './rows.js';
+import { printRows, type Rows } from './rows.js';
 import { checkWritable, follow, withEngine } from './session.js';
 import { print, reportWarnings } from './terminal.js';
 
@@ -33,15 +33,18 @@ export async function sqlCommand(sql: string, flags: SqlFlags): Promise<void> {
   while (others.some((name) => foldName(name) === stage)) stage += '_result';
   const job = parseJob({ name: 'sql', input, inputs, stages: { [stage]: { kind: 'sql', sql } } }, 'The query');
   await checkWritable('--store', flags.store);
-  await withEngine(flags, true, (engine) => printStage(engine, { job, paths }, stage, flags));
+  await withEngine(flags, true, (engine) =>
+    runStage(engine, { job, paths }, stage, flags, (rows) => printRows(rows, flags.format)),
+  );
 }
 
-/** Runs a job of one stage that the user did not write, and prints that stage's table. */
-export async function printStage(
+/** Runs a job of one stage that the user did not write, and hands over that stage's table. */
+export async function runStage(
   engine: LocalEngine,
   submission: Submission,
   stage: string,
   flags: PrintFlags,
+  take: (rows: Rows) => Promise<void>,
 ): Promise<void> {
   const unnamed = <T extends { stage?: string }>(item: T): T =>
     Object.assign(item, { stage: item.stage === stage ? undefined : item.stage });
@@ -57,7 +60,7 @@ export async function printStage(
     if (metrics.error) throw fromFailure(metrics.error);
     const { rows: count = 0, columns: described = [] } = metrics.stages[stage];
     const columns = described.map(({ name, sqlType }) => ({ name, type: sqlType }));
-    await printRows({ columns, count, chunks: readResultTable(engine.store, manifest, stage, columns) }, flags.format);
+    await take({ columns, count, chunks: readResultTable(engine.store, manifest, stage, columns) });
   } catch (error) {
     throw error instanceof MayflyError ? unnamed(error) : error;
   }

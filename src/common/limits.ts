@@ -16,4 +16,7 @@ export const limits = {
   stages: 200,
   fits: 5000,
   classes: 200,
+  /** Features once they are encoded. */
+  modelInputs: 5000,
+  pcaInputs: 1000,
 };

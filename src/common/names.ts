@@ -24,20 +24,46 @@ export function distinctNames(names: readonly string[]): string[] {
   });
 }
 
-/** The sentence that follows "there is no such name": the nearest known name, or else the choices. */
-export function suggest(name: string, known: readonly string[]): string {
+/** A sentence that offers the nearest known name, or nothing if none is near. */
+export function didYouMean(name: string, known: readonly string[]): string {
   const bare = (text: string): string => foldName(text.slice(0, 200)).replace(/[\s_-]/g, '');
   const wanted = bare(name);
   const [nearest] = known
     .map((candidate) => ({ candidate, edits: distance(wanted, bare(candidate)) }))
     .sort((a, b) => a.edits - b.edits);
-  if (!nearest) return '';
-  if (nearest.edits <= Math.max(2, wanted.length / 3) && nearest.edits < wanted.length) {
-    return ` Did you mean "${nearest.candidate}"?`;
-  }
-  return ` Choose from: ${listOf(known, 12)}.`;
+  const near = nearest && nearest.edits <= Math.max(2, wanted.length / 3) && nearest.edits < wanted.length;
+  return near ? ` Did you mean "${nearest.candidate}"?` : '';
+}
+
+/** The sentence that follows "there is no such name": the nearest known name, or else the choices. */
+export function suggest(name: string, known: readonly string[]): string {
+  return didYouMean(name, known) || (known.length > 0 ? ` Choose from: ${listOf(known, 12)}.` : '');
 }
 
 export function listOf(items: readonly (string | number)[], most = 5): string {
   return items.slice(0, most).join(', ') + (items.length > most ? `, and ${items.length - most} more` : '');
+}
+
+/** Lower case with underscores: "Test Score (%)" and "testScore %" both become `test_score_percent`. */
+export function tidyName(name: string): string {
+  const words = name
+    .normalize('NFC')
+    .replace(/(\p{Ll})(\p{Lu})/gu, '$1 $2')
+    .replaceAll('%', ' percent ')
+    .replaceAll('#', ' number ');
+  return (
+    words
+      .toLowerCase()
+      .match(/[\p{L}\p{M}\p{N}]+/gu)
+      ?.join('_') ?? 'column'
+  );
+}
+
+/** As `findNamed`, but it also takes the one item that differs only in spaces and punctuation. */
+export function findSimilar<T extends { name: string }>(items: readonly T[], name: string): T | undefined {
+  const exact = findNamed(items, name);
+  if (exact) return exact;
+  const bare = (text: string): string => tidyName(text).replaceAll('_', '');
+  const similar = items.filter((item) => bare(item.name) === bare(name));
+  return similar.length === 1 ? similar[0] : undefined;
 }

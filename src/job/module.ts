@@ -1,26 +1,19 @@
 import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
-import { pathToFileURL } from 'node:url';
-import type { BuildFailure, Plugin } from 'esbuild';
+import { fileURLToPath, pathToFileURL } from 'node:url';
+import type { BuildFailure } from 'esbuild';
 import { messageOf, UserError } from '../common/errors.js';
 
 /** Lets CommonJS packages call `require` from inside an ES module bundle. */
 export const REQUIRE_BANNER =
   "import { createRequire as __createRequire } from 'node:module'; const require = __createRequire(import.meta.url);";
 
-/** Bundles a job module with the packages that it imports, as a deploy would, so that workers can load it alone. */
+/** Bundles a job module with the packages that it imports, so that workers can load it alone. */
 export async function bundleJob(path: string): Promise<Buffer> {
   const { build } = await import('esbuild');
-  // The job gets the Mayfly that is running it, installed beside the job or not.
-  const thisMayfly: Plugin = {
-    name: 'mayfly',
-    setup: (bundler) =>
-      bundler.onResolve({ filter: /^mayfly$/ }, () => ({
-        path: new URL('../index.js', import.meta.url).href,
-        external: true,
-      })),
-  };
+  // The job gets the Mayfly that is running it, installed beside the job or not, and of that only what defines jobs.
+  const alias = { mayfly: fileURLToPath(new URL('../define.js', import.meta.url)) };
   try {
     const { outputFiles } = await build({
       entryPoints: [resolve(path)],
@@ -33,7 +26,8 @@ export async function bundleJob(path: string): Promise<Buffer> {
       sourceRoot: `${pathToFileURL(dirname(resolve(path))).href}/`,
       sourcesContent: false,
       banner: { js: REQUIRE_BANNER },
-      plugins: [thisMayfly],
+      alias,
+      minifyWhitespace: true,
       logLevel: 'silent',
     });
     return Buffer.from(outputFiles[0].contents);

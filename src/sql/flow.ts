@@ -1,6 +1,7 @@
 import { pack } from '../common/pack.js';
 import { sum } from '../common/quantities.js';
 import type { Id } from './plan.js';
+import { bucketOf, bucketsFor, shareOut } from './shuffle.js';
 import { type Part, type Slice, type Table, weightOf } from './table.js';
 import { type Column, identifier } from './text.js';
 
@@ -41,8 +42,6 @@ const NO_COLUMN = '__none';
 export const BUCKET = '__bucket';
 /** A macro that gives the task's place among its step's tasks. */
 export const TASK_ORDINAL = '__task_ordinal';
-/** Past this many, more reducers cost more in requests than they save in time. */
-const MAX_BUCKETS = 256;
 
 export function selectList(items: readonly string[]): string {
   return items.length > 0 ? items.join(', ') : `NULL::BOOLEAN AS ${NO_COLUMN}`;
@@ -130,10 +129,6 @@ export class Flows {
     return { ...this.reducers([parts], flow.ids), ordered };
   }
 
-  bucketsFor(weight: number): number {
-    return Math.max(1, Math.min(MAX_BUCKETS, Math.ceil(weight / this.partitionBytes)));
-  }
-
   /** Runs the flow with each row sent to the bucket that `bucket` computes. */
   async scatter(flow: Flow, bucket: string, buckets: number): Promise<Part[]> {
     if (buckets === 1) return (await this.store(flow)).parts;
@@ -143,10 +138,10 @@ export class Flows {
 
   /** Sends rows with equal keys to one reducer, for several flows alike. Each reducer keeps its rows' order. */
   async shuffle(sides: readonly { flow: Flow; keys: readonly string[] }[]): Promise<Flow[]> {
-    const buckets = sides[0].keys.length > 0 ? this.bucketsFor(sum(sides.map(({ flow }) => flow.weight))) : 1;
+    const buckets =
+      sides[0].keys.length > 0 ? bucketsFor(sum(sides.map(({ flow }) => flow.weight)), this.partitionBytes) : 1;
     const written = await Promise.all(
-      // DuckDB's own hash tables use the low bits, which must still vary within a reducer.
-      sides.map(({ flow, keys }) => this.scatter(flow, `(hash(${keys.join(', ')}) >> 24) % ${buckets}`, buckets)),
+      sides.map(({ flow, keys }) => this.scatter(flow, bucketOf(keys, buckets), buckets)),
     );
     return this.shares(
       written,
@@ -154,21 +149,9 @@ export class Flows {
     );
   }
 
-  /** Gives each reducer neighbouring buckets until it has a partition's worth: their number follows the real size. */
+  /** The reducers that read what some flows scattered, for each of those flows. */
   shares(written: readonly Part[][], ids: readonly Id[][]): Flow[] {
-    const weights = new Map<number, number>();
-    for (const { bucket = 0, weight } of written.flat()) weights.set(bucket, (weights.get(bucket) ?? 0) + weight);
-    const groups = pack(
-      [...weights].sort((a, b) => a[0] - b[0]),
-      ([, weight]) => weight,
-      this.partitionBytes,
-    );
-    const reducerOf = new Map(groups.flatMap((group, reducer) => group.map(([bucket]) => [bucket, reducer])));
-    return written.map((parts, side) => {
-      const shares = groups.map((): Part[] => []);
-      for (const part of parts) shares[reducerOf.get(part.bucket ?? 0) as number].push(part);
-      return this.reducers(shares, ids[side]);
-    });
+    return shareOut(written, this.partitionBytes).map((groups, side) => this.reducers(groups, ids[side]));
   }
 
   private over(
@@ -194,4 +177,14 @@ function stepOf({ phase, actions, tasks, fallback, mostRowsPerTask }: Flow, sql:
 /** Gives every task of a flow the same further views. */
 export function broadcast(flow: Flow, views: Views): Flow {
   return { ...flow, tasks: flow.tasks.map((own) => ({ ...own, ...views })) };
+}
+
+/** SQL that numbers rows from `first`, through tasks that read these many rows each. */
+export function rowNumberSql(first: number, rowsByTask: readonly number[]): string {
+  let next = first;
+  const firsts = rowsByTask.map((rows) => {
+    next += rows;
+    return next - rows;
+  });
+  return `[${firsts.join(', ')}][${TASK_ORDINAL}() + 1] + row_number() OVER () - 1`;
 }

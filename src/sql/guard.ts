@@ -1,5 +1,5 @@
 import { codeOf, messageOf, UserError } from '../common/errors.js';
-import { foldName, suggest } from '../common/names.js';
+import { findNamed, foldName, suggest } from '../common/names.js';
 import type { Session } from './database.js';
 import { expressionsIn, isBranch, isExpression, type QueryNode, type TableRef } from './syntax.js';
 import type { Column } from './text.js';
@@ -98,4 +98,11 @@ export function columnsMentioned(tree: object, table: string, columns: readonly 
   const positional = /"(STAR|POSITIONAL_REFERENCE|NATURAL|PIVOT)"|"(using_columns|column_name_alias)":\["/.test(text);
   if (positional || aliases.some((alias) => lasts.includes(foldName(alias)))) return [...columns];
   return columns.filter(({ name }) => names.has(foldName(name)));
+}
+
+/** The column that a job names, in any letter case. */
+export function columnNamed<T extends { name: string }>(columns: readonly T[], name: string): T {
+  const column = findNamed(columns, name);
+  if (!column) throw unknownColumn(name, columns);
+  return column;
 }

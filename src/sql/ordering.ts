@@ -1,5 +1,6 @@
-import { broadcast, type Flow, type Flows, selectList, TASK_ORDINAL } from './flow.js';
+import { broadcast, type Flow, type Flows, rowNumberSql, selectList, TASK_ORDINAL } from './flow.js';
 import type { Id, SortKey } from './plan.js';
+import { bucketsFor } from './shuffle.js';
 import { rowsOf, SMALL_TABLE_ROWS, weightOf } from './table.js';
 import { literal } from './text.js';
 
@@ -38,7 +39,7 @@ export async function sort(flows: Flows, input: Flow, by: readonly SortKey[], wa
   const [flow, keys] = breakTies(flows, input, by, wanted);
   if (flow.tasks.length === 1) return sortEach(flows, flow, keys, wanted);
   const table = await flows.store(flow);
-  const buckets = keys.length > 0 ? flows.bucketsFor(weightOf(table)) : 1;
+  const buckets = keys.length > 0 ? bucketsFor(weightOf(table), flows.partitionBytes) : 1;
   if (buckets === 1) return sortEach(flows, flows.reducers([table.parts], flow.ids), keys, wanted);
 
   const rows = flows.reread(table, flow.ids);
@@ -133,14 +134,10 @@ async function take(flows: Flows, flow: Flow, start: number, end: number, wanted
     return before > start && first < end;
   });
   const kept = flows.reread({ ...table, parts }, wanted);
-  // Each task must know the number of its first row.
-  let next = skipped;
-  const firsts = kept.tasks.map((views) => {
-    const first = next;
-    next += rowsOf(Object.values(views)[0]);
-    return first;
-  });
-  const number = `[${firsts.join(', ')}][${TASK_ORDINAL}() + 1] + row_number() OVER () - 1`;
+  const number = rowNumberSql(
+    skipped,
+    kept.tasks.map((views) => rowsOf(Object.values(views)[0])),
+  );
   const within = `__n >= ${start}${Number.isFinite(end) ? ` AND __n < ${end}` : ''}`;
   const build = (from: string): string =>
     `SELECT ${selectList(wanted)} FROM (SELECT *, ${number} AS __n FROM ${from}) WHERE ${within}`;

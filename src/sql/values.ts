@@ -37,3 +37,9 @@ const toJson: DuckDBValueConverter<Json> = (value, type) => {
 export async function* jsonRows(result: DuckDBResult): AsyncIterable<Json[][]> {
   for await (const chunk of result) yield chunk.convertRows(toJson);
 }
+
+export async function allJsonRows(result: DuckDBResult): Promise<Json[][]> {
+  const rows: Json[][] = [];
+  for await (const chunk of jsonRows(result)) rows.push(...chunk);
+  return rows;
+}

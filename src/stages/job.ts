@@ -32,7 +32,7 @@ export function inputNames(job: Job): string[] {
 export async function stageOrder(job: Job): Promise<Map<string, string[]>> {
   const reads = new Map<string, string[]>();
   for (const [name, spec] of Object.entries(job.stages)) {
-    reads.set(name, await inStage(name, async () => kindOf(spec).reads(spec)));
+    reads.set(name, await inStage(name, async () => kindOf(spec).reads(spec, job)));
   }
   return orderStages(inputNames(job), reads);
 }

@@ -1,5 +1,15 @@
+import { cleanStage } from './clean.js';
+import { mapReduceStage } from './map-reduce/index.js';
+import { profileStage } from './profile/index.js';
+import { scoreStage } from './score.js';
 import { sqlStage } from './sql.js';
+import { trainStage } from './train/index.js';
 
 export const STAGE_KINDS = {
+  profile: profileStage,
+  clean: cleanStage,
   sql: sqlStage,
+  mapReduce: mapReduceStage,
+  train: trainStage,
+  score: scoreStage,
 };

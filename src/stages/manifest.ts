@@ -1,5 +1,5 @@
 import { MB } from '../common/quantities.js';
-import type { Reading } from '../input/reading.js';
+import type { ModelColumn } from '../ml/model.js';
 import type { Blob } from '../runtime/blobs.js';
 import type { RunHeader } from '../runtime/run-state.js';
 import type { Job } from './job.js';
@@ -25,8 +25,8 @@ export interface Manifest extends RunHeader {
   partitionBytes: number;
   /** Set when the input is a job's generated sample. */
   synthetic?: boolean;
-  /** By column of the main input, how a model's training data was read. */
-  preferred?: Record<string, Partial<Reading>>;
+  /** For a run that applies a model which it does not train: its key, and the columns that it reads. */
+  model?: { key: string; columns: ModelColumn[] };
 }
 
 export const DEFAULT_SEED = 42;

@@ -7,6 +7,7 @@ import type { Store } from '../runtime/store.js';
 import type { Invoker } from '../runtime/task.js';
 import type { Table } from '../sql/table.js';
 import { checkFits, forecast, type PlannedStage } from './forecast.js';
+import { checkId, runChecks } from './ingest/checks.js';
 import { surveyInput } from './ingest/index.js';
 import type { Ingested, SurveyedInput } from './ingest/input.js';
 import { inputNames, kindOf, stageOrder } from './job.js';
@@ -26,6 +27,7 @@ export class Pipeline implements Program {
   private readonly inputs = new Map<string, Ingested>();
   private readonly results = new Map<string, StageResult>();
   private readonly warnings = new Map<string, Warning[]>();
+  private readonly models = new Map<string, string>();
   private scheduler?: Scheduler;
 
   constructor(
@@ -113,11 +115,11 @@ export class Pipeline implements Program {
   }
 
   private async survey(): Promise<Map<string, SurveyedInput>> {
-    const { definition, inputs, preferred } = this.manifest;
+    const { definition, inputs, model } = this.manifest;
     const surveys = Object.entries(inputs).map(async ([name, files]) => {
       const main = name === MAIN_TABLE;
       const { checks: _, ...options } = main ? definition.input : definition.inputs[name];
-      return [name, await surveyInput(this.context(name), files, options, main ? preferred : undefined)] as const;
+      return [name, await surveyInput(this.context(name), files, options, main ? model?.columns : undefined)] as const;
     });
     return new Map(await Promise.all(surveys));
   }
@@ -132,6 +134,10 @@ export class Pipeline implements Program {
     const context = this.context(name);
     this.inputs.set(name, ingested);
     for (const warning of ingested.warnings) context.warn(warning);
+    const { definition } = this.manifest;
+    const { checks } = name === MAIN_TABLE ? definition.input : definition.inputs[name];
+    if (name === MAIN_TABLE && definition.input.id !== undefined) checkId(context, ingested.table, definition.input.id);
+    if (checks) await runChecks(context, ingested, checks);
   }
 
   private async runStages(order: Map<string, string[]>, inputs: Map<string, Table>): Promise<void> {
@@ -148,9 +154,11 @@ export class Pipeline implements Program {
           ready.set(table, found);
         }
         const context = this.context(name, ready, scans.get(name));
-        return kindOf(spec)
+        const result = await kindOf(spec)
           .run(spec, context)
           .finally(() => scans.get(name)?.leave(name));
+        if (result.model) this.models.set(name, result.model);
+        return result;
       });
       // A stage that failed fails the run below. Its readers just never start.
       tables.set(
@@ -164,7 +172,8 @@ export class Pipeline implements Program {
         const exported =
           result.table &&
           (await inStage(name, () => exportTable(this.context(PUBLISHING), name, result.table as Table)));
-        this.results.set(name, { ...result, files: { ...exported, ...result.files } });
+        const model = result.model && { [`models/${name}.json`]: result.model };
+        this.results.set(name, { ...result, files: { ...exported, ...model, ...result.files } });
       });
     });
     await Promise.all(running);
@@ -194,6 +203,8 @@ export class Pipeline implements Program {
       store,
       resources,
       tables,
+      models: new Map([...this.models].filter(([stage]) => tables.has(stage))),
+      inputColumns: this.inputs.get(MAIN_TABLE)?.metrics.columns ?? [],
       task: (phase, operation, input) => scheduler.run({ stages: [name], phase, operation, input }),
       async runStep(step) {
         checkFits(step, resources);

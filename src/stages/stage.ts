@@ -5,6 +5,7 @@ import type { AnyOperation, Invoker, Operation, Phase } from '../runtime/task.js
 import type { StepRunner } from '../sql/flow.js';
 import type { Table } from '../sql/table.js';
 import type { Column } from '../sql/text.js';
+import type { InputColumn } from './ingest/input.js';
 import type { Manifest } from './manifest.js';
 
 /** What a stage's driver-side code works with. */
@@ -15,6 +16,10 @@ export interface StageContext {
   resources: Invoker['resources'];
   /** The tables that the stage reads. */
   tables: ReadonlyMap<string, Table>;
+  /** Of the stages that it reads, the key of each one's model. */
+  models: ReadonlyMap<string, string>;
+  /** How the main input's columns were read. */
+  inputColumns: readonly InputColumn[];
   task<Input, Output>(phase: Phase, operation: Operation<Input, Output>, input: Input): Promise<Output>;
   runStep: StepRunner;
   warn(warning: Warning): void;
@@ -22,6 +27,8 @@ export interface StageContext {
 
 export interface StageResult {
   table?: Table;
+  /** The key of the model that it trained. */
+  model?: string;
   /** The stage's entry in `metrics.json`. */
   metrics?: object;
   /** Files to publish: by path in the results, the key of what a task wrote. */
@@ -39,7 +46,7 @@ export interface StageKind<Schema extends z.ZodType = z.ZodType> {
   schema: Schema;
   operations: readonly AnyOperation[];
   /** The names of the tables that it reads. */
-  reads(spec: z.output<Schema>): Promise<string[]> | string[];
+  reads(spec: z.output<Schema>, job: { stages: object }): Promise<string[]> | string[];
   /** Checks the stage against its tables without reading them, and estimates the table that it will give. */
   forecast(spec: z.output<Schema>, context: Forecast): Promise<Table | undefined>;
   /** Asks for the stage's tasks. It runs again after each restart, and must then ask for the same ones. */

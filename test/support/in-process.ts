@@ -31,6 +31,18 @@ export function inlineInvoker({ definition, open = openStore, own = operations, 
   };
 }
 
+/** Reads a run's published tables: a stage's rows as arrays, and as objects. */
+export function tablesOf(store, metrics) {
+  const values = async (stage) => {
+    const columns = metrics.stages[stage].columns.map(({ name, sqlType }) => ({ name, type: sqlType }));
+    const rows = [];
+    for await (const chunk of readResultTable(store, metrics, stage, columns)) rows.push(...chunk);
+    return rows;
+  };
+  const named = (stage, row) => Object.fromEntries(metrics.stages[stage].columns.map(({ name }, i) => [name, row[i]]));
+  return { values, rows: async (stage) => (await values(stage)).map((row) => named(stage, row)) };
+}
+
 /** Runs a job to its end, failed or not. `input` is a path, or paths by table. */
 export async function attemptJob(definition, input, { partitionSize = '64MB', seed, diskBytes } = {}) {
   const store = new FolderStore(folderWith());
@@ -45,21 +57,10 @@ export async function attemptJob(definition, input, { partitionSize = '64MB', se
     clock: systemClock,
     holder: randomUUID(),
   });
-  const values = async (stage) => {
-    const columns = metrics.stages[stage].columns.map(({ name, sqlType }) => ({ name, type: sqlType }));
-    const rows = [];
-    for await (const chunk of readResultTable(store, manifest, stage, columns)) rows.push(...chunk);
-    return rows;
-  };
   return {
     metrics,
     store,
-    /** A stage's table as arrays, and as objects. */
-    values,
-    rows: async (stage) =>
-      (await values(stage)).map((row) =>
-        Object.fromEntries(metrics.stages[stage].columns.map(({ name }, i) => [name, row[i]])),
-      ),
+    ...tablesOf(store, metrics),
     path: (name) => join(store.pathOf(keys.results(job.name, manifest.runId)), name),
     warnings: metrics.warnings.map(({ code }) => code),
   };

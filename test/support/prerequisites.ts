@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { describe, it } from 'vitest';
+import { findPython } from '../../scripts/python.js';
 import { root } from './files.js';
 
 const dataFolder = resolve(root, process.env.MAYFLY_DATA ?? '../shared/data');
@@ -25,3 +26,5 @@ export function describeWith(needs, title, body) {
   process.stderr.write(`Skipped: ${message}.\n`);
   return it.skip(title, () => {});
 }
+
+export const python = { name: 'Python 3.10 or later with venv', present: findPython() !== undefined };

@@ -45,7 +45,7 @@ export async function loadJobFile(path: string): Promise<FoundJob> {
   return { job: parseJob(await parseJobFile(await readFile(path), path), `The job in ${path}`), folder };
 }
 
-async function jobFilesIn(folder: string | URL): Promise<Map<string, string>> {
+export async function jobFilesIn(folder: string | URL): Promise<Map<string, string>> {
   const files = await readdir(folder).catch(() => []);
   const jobs = files.filter((file) => isJobFile(file) && !file.endsWith('.d.ts'));
   return new Map(jobs.map((file) => [file.slice(0, -extname(file).length), file]));

@@ -3,7 +3,7 @@ import { access, readdir, stat } from 'node:fs/promises';
 import { basename, dirname, resolve, sep } from 'node:path';
 import picomatch from 'picomatch';
 import { codeOf, UserError } from '../../common/errors.js';
-import { suggest } from '../../common/names.js';
+import { didYouMean } from '../../common/names.js';
 import type { Store } from '../../runtime/store.js';
 import { findFiles, folderFiles, inputFile } from '../../stages/ingest/files.js';
 import type { InputFile } from '../../stages/manifest.js';
@@ -36,11 +36,8 @@ export async function resolveInput(path: string, keep: Keep): Promise<InputFile[
   }
   if (existsSync(path)) throw new UserError('empty-input', `The folder ${path} holds no data files.`);
   const beside = isS3(path) ? [] : await readdir(dirname(path)).catch(() => []);
-  const hint = suggest(basename(path), beside);
-  throw new UserError(
-    'missing-file',
-    `There is no file ${path}.${hint.includes('Did you mean') ? hint : ' Check the path.'}`,
-  );
+  const hint = didYouMean(basename(path), beside);
+  throw new UserError('missing-file', `There is no file ${path}.${hint || ' Check the path.'}`);
 }
 
 async function inBucket(address: string): Promise<InputFile[]> {

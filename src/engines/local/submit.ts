@@ -5,6 +5,8 @@ import { UserError } from '../../common/errors.js';
 import { findNamed, suggest } from '../../common/names.js';
 import { MB, parseSize, sum } from '../../common/quantities.js';
 import { MAIN_TABLE } from '../../job/schema.js';
+import { columnsToRead } from '../../ml/model.js';
+import { decodeModel } from '../../ml/model-format.js';
 import { keys } from '../../runtime/keys.js';
 import { runIdFor } from '../../runtime/run-state.js';
 import type { Store } from '../../runtime/store.js';
@@ -24,7 +26,8 @@ export interface Submission extends FoundJob {
   seed?: number;
   partitionBytes?: number;
   sampleRows?: number;
-  preferred?: Manifest['preferred'];
+  /** The file of a model to apply. */
+  model?: Buffer;
 }
 
 /** Checks what can be checked at once, pins the inputs' versions, and stores the manifest of a new run. */
@@ -34,7 +37,7 @@ export async function submit(
   workers: number,
   engine = 'local',
 ): Promise<Manifest> {
-  const { job, code, preferred } = submission;
+  const { job, code, model } = submission;
   const now = Date.now();
   const runId = runIdFor(now, randomUUID());
   const order = await stageOrder(job);
@@ -58,7 +61,7 @@ export async function submit(
       partitionBytes:
         submission.partitionBytes ?? parseSize(job.partitionSize ?? '') ?? Math.max(LEAST_SHARED_BYTES, even),
       synthetic,
-      preferred,
+      model: model && (await keepModel(store, runId, model)),
     };
     if (code) await store.put(keys.jobCode(runId), code);
     const document = encodeDocument(manifest);
@@ -69,6 +72,13 @@ export async function submit(
     await store.delete(keys.work(runId)).catch(() => {});
     throw error;
   }
+}
+
+async function keepModel(store: Store, runId: string, body: Buffer): Promise<Manifest['model']> {
+  const key = `${keys.work(runId)}model.json`;
+  const model = decodeModel(body, 'The model');
+  await store.put(key, body);
+  return { key, columns: columnsToRead(model) };
 }
 
 async function gatherInputs(

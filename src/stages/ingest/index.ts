@@ -1,7 +1,7 @@
 import { UserError } from '../../common/errors.js';
 import { pack } from '../../common/pack.js';
 import type { ReadOptions } from '../../input/options.js';
-import type { Reading } from '../../input/reading.js';
+import type { ModelColumn } from '../../ml/model.js';
 import type { AnyOperation } from '../../runtime/task.js';
 import type { InputFile } from '../manifest.js';
 import type { StageContext } from '../stage.js';
@@ -19,7 +19,7 @@ export async function surveyInput(
   context: StageContext,
   files: readonly InputFile[],
   options: ReadOptions,
-  preferred?: Record<string, Partial<Reading>>,
+  trainedOn?: readonly ModelColumn[],
 ): Promise<SurveyedInput> {
   const groups = pack(files, ({ bytes }) => bytes, context.manifest.partitionBytes);
   const surveys = (
@@ -38,7 +38,7 @@ export async function surveyInput(
     );
   }
   if (parquet.length > 0) return parquetInput(context, parquet, options);
-  if (text.length > 0) return textInput(context, text, options, preferred);
+  if (text.length > 0) return textInput(context, text, options, trainedOn);
   const what = files.length === 1 ? `${files[0].name} is empty` : `All ${files.length} files of the input are empty`;
   throw new UserError('empty-input', `${what}. Check that the export or upload finished.`);
 }

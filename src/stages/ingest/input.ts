@@ -2,6 +2,7 @@ import type { Warning } from '../../common/errors.js';
 import type { Place } from '../../input/evidence.js';
 import type { ReadOptions } from '../../input/options.js';
 import type { Reading } from '../../input/reading.js';
+import { LINES_PER_PIECE } from '../../input/row-writer.js';
 import type { Origin, Table } from '../../sql/table.js';
 import type { InputFile } from '../manifest.js';
 
@@ -12,6 +13,15 @@ export interface InputColumn extends Reading {
   unit?: string;
 }
 
+export interface CheckResult {
+  column: string;
+  rule: 'required' | 'range' | 'allowed' | 'notNull' | 'unique';
+  /** Rows that break it, or 1 for a column that is not there. */
+  failures: number;
+  /** The first of them, such as "line 7". */
+  examples: string[];
+}
+
 export interface InputMetrics {
   rows: number;
   rejectedRows: number;
@@ -19,6 +29,7 @@ export interface InputMetrics {
   files: number;
   bytes: number;
   columns: InputColumn[];
+  checks?: CheckResult[];
   /** What was guessed or set, under the names of the settings. For several files, that of the first. */
   read: ReadOptions & { format: string };
 }
@@ -49,4 +60,9 @@ export function placeName(origins: readonly Origin[], { source, line }: Place): 
   const several = origins[0].file !== origins[origins.length - 1].file;
   const number = origin.line + line;
   return `${origin.byRow ? 'row' : 'line'} ${number}${several ? ` of ${origin.file}` : ''}`;
+}
+
+/** Names the place that a value of `LINE_COLUMN` stands for. */
+export function lineName(origins: readonly Origin[], value: number): string {
+  return placeName(origins, { source: Math.floor(value / LINES_PER_PIECE), line: value % LINES_PER_PIECE });
 }

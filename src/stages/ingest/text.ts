@@ -1,5 +1,5 @@
 import { UserError, type Warning } from '../../common/errors.js';
-import { findNamed } from '../../common/names.js';
+import { findSimilar } from '../../common/names.js';
 import { counted, sum } from '../../common/quantities.js';
 import { LEGACY_GUESS, UTF8 } from '../../input/encoding.js';
 import { addTally, type Evidence, type Place } from '../../input/evidence.js';
@@ -8,6 +8,7 @@ import { isNumeric, isTemporal, type Reading, SQL_TYPES, setting } from '../../i
 import type { PieceReport } from '../../input/records.js';
 import type { ColumnPlan } from '../../input/row-writer.js';
 import { isPlainlyText, type Settled, settleColumns } from '../../input/settle.js';
+import type { ModelColumn } from '../../ml/model.js';
 import type { Part, Table } from '../../sql/table.js';
 import type { StageContext } from '../stage.js';
 import { declaredReadings } from './columns.js';
@@ -24,20 +25,21 @@ export function textInput(
   context: StageContext,
   files: readonly Surveyed<TextSurvey>[],
   options: ReadOptions,
-  preferred: Record<string, Partial<Reading>> = {},
+  trainedOn: readonly ModelColumn[] = [],
 ): SurveyedInput {
   const plan = planText(files, options, context.manifest.partitionBytes);
   const { names, unnamedFrom } = plan.columns;
-  const declared = declaredReadings(names, options);
+  const trained = names.map((name) => findSimilar(trainedOn, name));
+  // Rows for a model are read as its training data was, however few they are.
+  const declared = declaredReadings(names, options).map((own, i) => ({ ...own, type: own.type ?? trained[i]?.type }));
   const { dialect } = files[0].survey.layout;
-  const hints = Object.entries(preferred).map(([name, reading]) => ({ name, reading }));
   const settle = (evidence: Evidence[], locate: (place: Place) => string): Settled[] =>
     settleColumns(
       names.map((name, i) => ({
         name,
         evidence: evidence[i],
         declared: declared[i],
-        preferred: findNamed(hints, name)?.reading,
+        preferred: trained[i],
       })),
       { delimiter: dialect.delimiter, locate },
     );

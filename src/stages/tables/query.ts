@@ -1,12 +1,14 @@
 import type { Json } from '@duckdb/node-api';
 import { fingerprint } from '../../common/documents.js';
+import { pack } from '../../common/pack.js';
 import type { Operation } from '../../runtime/task.js';
 import { withPlanner } from '../../sql/database.js';
 import { execute } from '../../sql/execute.js';
+import { rowNumberSql } from '../../sql/flow.js';
 import type { QueryPlan } from '../../sql/plan.js';
 import { planQuery } from '../../sql/planner.js';
-import { type Slice, sliceOf, type Table } from '../../sql/table.js';
-import { jsonRows } from '../../sql/values.js';
+import { rowsOf, type Slice, sliceOf, type Table } from '../../sql/table.js';
+import { allJsonRows } from '../../sql/values.js';
 import type { Manifest } from '../manifest.js';
 import { columnsOf, type StageContext } from '../stage.js';
 import { LocalParts } from './mount.js';
@@ -33,9 +35,7 @@ export const fetchOperation: Operation<Slice, Json[][]> = {
   run: (slice, context) =>
     withSession(context, async (session) => {
       const local = await LocalParts.fetch(context, session, [slice]);
-      const rows: Json[][] = [];
-      for await (const chunk of jsonRows(await session.stream(local.query(slice)))) rows.push(...chunk);
-      return rows;
+      return allJsonRows(await session.stream(local.query(slice)));
     }),
 };
 
@@ -48,4 +48,23 @@ export async function queryRows(context: StageContext, sql: string, tables = con
 /** The table with its rows in an order that does not depend on the partitioning, so that they can be numbered. */
 export async function inStableOrder(context: Querying, table: Table): Promise<Table> {
   return table.ordered ? table : runQuery(context, 'SELECT * FROM t ORDER BY ALL', new Map([['t', table]]));
+}
+
+export const ROW_NUMBER = '__mayfly_row';
+
+/** A copy of a table with one more column, which numbers its rows from 0. */
+export async function withRowNumbers({ manifest, runStep }: Querying, table: Table): Promise<Table> {
+  const groups = pack(table.parts, ({ weight }) => weight, manifest.partitionBytes);
+  const columns = [...table.columns, { name: ROW_NUMBER, type: 'BIGINT' }];
+  if (groups.length === 0) return { columns, parts: [], ordered: true };
+  const sql = `SELECT *, ${rowNumberSql(
+    0,
+    groups.map((parts) => rowsOf({ parts })),
+  )} AS ${ROW_NUMBER} FROM t`;
+  const tasks = groups.map((parts) => ({ t: sliceOf(table.columns, parts) }));
+  return {
+    columns,
+    parts: await runStep({ phase: 'map', actions: ['number the rows'], sql, columns, tasks }),
+    ordered: table.ordered,
+  };
 }

@@ -1,0 +1,66 @@
+// Run as a process of its own, because a construct cannot wait and bundling must: bundle.js OUT CPU JOBS
+import { mkdir, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { build } from 'esbuild';
+import { toFailure, UserError } from '../src/common/errors.js';
+import { jobFilesIn, loadJobFile } from '../src/engines/local/find-job.js';
+import { REQUIRE_BANNER } from '../src/job/module.js';
+import { AUTO_JOB } from '../src/stages/auto-job.js';
+import { stageOrder } from '../src/stages/job.js';
+import { addDuckDb, type Cpu } from './duckdb-binary.js';
+
+const FUNCTIONS = ['driver', 'map', 'reduce'];
+
+async function addFunctions(out: string): Promise<void> {
+  await build({
+    entryPoints: Object.fromEntries(
+      FUNCTIONS.map((name) => [name, fileURLToPath(new URL(`../functions/${name}/index.js`, import.meta.url))]),
+    ),
+    outdir: out,
+    outExtension: { '.js': '.mjs' },
+    bundle: true,
+    platform: 'node',
+    format: 'esm',
+    target: 'node20',
+    minifyWhitespace: true,
+    lineLimit: 500,
+    // The SDK is bundled too: the runtime's own copy is of no fixed version.
+    external: ['@duckdb/node-bindings'],
+    banner: { js: REQUIRE_BANNER },
+    logLevel: 'error',
+  });
+}
+
+/** Checks each job now, since a mistake that is found on Lambda is found late. */
+async function addJobs(out: string, folder: string): Promise<void> {
+  await mkdir(join(out, 'jobs'), { recursive: true });
+  const files = new Map([[AUTO_JOB, 'runs with no job']]);
+  for (const file of (await jobFilesIn(folder)).values()) {
+    const { job, code } = await loadJobFile(join(folder, file));
+    await stageOrder(job).catch((error) => {
+      throw error instanceof UserError
+        ? new UserError(error.code, `${file}, stage "${error.stage}": ${error.message}`)
+        : error;
+    });
+    if (files.has(job.name))
+      throw new UserError(
+        'invalid-job',
+        `${file} has the name "${job.name}", which is taken by ${files.get(job.name)}.`,
+      );
+    files.set(job.name, file);
+    await writeFile(
+      join(out, 'jobs', `${job.name}.mjs`),
+      code ?? `export default JSON.parse(${JSON.stringify(JSON.stringify(job))});\n`,
+    );
+  }
+}
+
+const [out, cpu, jobs] = process.argv.slice(2);
+try {
+  await Promise.all([addFunctions(out), addJobs(out, jobs), addDuckDb(out, cpu as Cpu)]);
+} catch (error) {
+  const { message, stack } = toFailure(error);
+  process.stderr.write(stack ?? message);
+  process.exit(1);
+}

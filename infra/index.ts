@@ -1,0 +1,1 @@
+export { Mayfly, type MayflyProps } from './mayfly.js';

@@ -1,0 +1,5 @@
+// @ts-check
+import { prepareCheckout } from './prepare-checkout.js';
+
+prepareCheckout();
+await import('../dist/infra/app.js');

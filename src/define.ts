@@ -1,0 +1,16 @@
+import type { JobDefinition } from './stages/job.js';
+import type { Data, MapReduceFunctions, Row } from './stages/map-reduce/functions.js';
+
+export type { JobDefinition, Row };
+
+/** Gives a job its types. The job is checked when it runs or is deployed. */
+export function defineJob(job: JobDefinition): JobDefinition {
+  return job;
+}
+
+/** A `mapReduce` stage whose keys, values and rows have the types that you name. */
+export function mapReduce<Key extends Data, Value extends Data, Input = Row>(
+  stage: MapReduceFunctions<Key, Value, Input> & { from?: string },
+): JobDefinition['stages'][string] {
+  return { kind: 'mapReduce', ...(stage as unknown as MapReduceFunctions) };
+}

@@ -1,0 +1,29 @@
+/** Keeps what was costly to build, up to a size in bytes. Nothing may depend on an entry's being there. */
+export class Cache {
+  private readonly entries = new Map<string, { value: unknown; bytes: number }>();
+  private bytes = 0;
+
+  constructor(private readonly capacity: number) {}
+
+  async get<T>(key: string, build: () => T | Promise<T>): Promise<T> {
+    const known = this.entries.get(key);
+    const value = known ? (known.value as T) : await build();
+    const entry = known ?? { value, bytes: sizeOf(value) };
+    this.bytes += entry.bytes - (this.entries.get(key)?.bytes ?? 0);
+    // A map keeps its order of insertion, so its first entry is the one longest unused.
+    this.entries.delete(key);
+    this.entries.set(key, entry);
+    for (const [oldest, { bytes }] of this.entries) {
+      if (this.bytes <= this.capacity || oldest === key) break;
+      this.entries.delete(oldest);
+      this.bytes -= bytes;
+    }
+    return value;
+  }
+}
+
+function sizeOf(value: unknown): number {
+  if (ArrayBuffer.isView(value)) return value.byteLength;
+  if (typeof value !== 'object' || value === null) return 16;
+  return Object.values(value).reduce((total: number, part) => total + sizeOf(part), 64);
+}

@@ -1,0 +1,96 @@
+import { draw, mix } from '../../common/random.js';
+import type { Frame, Label } from './frame.js';
+
+/** A row's role is its fold's number, or one of these. */
+export const TEST = -1;
+const UNLABELLED = -2;
+
+/** How rows are dealt to the test set and the folds. For a regression there is one stratum. */
+export interface Split {
+  seed: number;
+  testFraction: number;
+  folds: number;
+  /** The target's column in a frame, and its classes. */
+  target: number;
+  classes?: Label[];
+  /** Rows in each stratum. */
+  totals: number[];
+}
+
+export interface Labelled {
+  /** The target, or the position of its class. */
+  y: Float64Array;
+  roles: Int8Array;
+}
+
+/** Rows of each stratum in the test set. Each keeps a row to train on, and gives one if it can spare it. */
+export function testCounts({ totals, testFraction }: Split): number[] {
+  return totals.map((total) => Math.max(total >= 5 ? 1 : 0, Math.min(total - 1, Math.round(total * testFraction))));
+}
+
+/** Each stratum's first fold follows on from the one before, so that the folds come out even. */
+function firstFolds(split: Split): number[] {
+  let dealt = 0;
+  return testCounts(split).map((test, stratum) => {
+    const first = dealt;
+    dealt += split.totals[stratum] - test;
+    return first;
+  });
+}
+
+/** Rows of each stratum that have a role. */
+export function roleCounts(split: Split, role: number): number[] {
+  const tests = testCounts(split);
+  if (role === TEST) return tests;
+  return firstFolds(split).map((first, stratum) => {
+    const upTo = (end: number): number => Math.ceil((end - role) / split.folds);
+    return upTo(first + split.totals[stratum] - tests[stratum]) - upTo(first);
+  });
+}
+
+/**
+ * Gives each row its role. `before` is how many rows of each stratum come before the frame. A row's rank in its
+ * stratum is shuffled by a seeded permutation, so the counts are exact, and yet no worker needs another's rows.
+ */
+export function assignRoles(frame: Frame, split: Split, before: readonly number[]): Labelled {
+  const { seed, classes, totals, target } = split;
+  const [values, levels] = [frame.columns[target], frame.levels[target]];
+  const classOf = new Map(
+    classes?.map((label, index) => [typeof label === 'string' ? levels?.indexOf(label) : Number(label), index]),
+  );
+  const [tests, firsts, ranks] = [testCounts(split), firstFolds(split), [...before]];
+  const seeds = totals.map((_, stratum) => draw(seed, stratum));
+  const y = classes ? new Float64Array(frame.rows) : values;
+  const roles = new Int8Array(frame.rows);
+  for (let row = 0; row < frame.rows; row++) {
+    if (Number.isNaN(values[row])) {
+      roles[row] = UNLABELLED;
+      continue;
+    }
+    const stratum = classes ? (classOf.get(values[row]) as number) : 0;
+    const place = permute(ranks[stratum]++, totals[stratum], seeds[stratum]) - tests[stratum];
+    roles[row] = place < 0 ? TEST : (firsts[stratum] + place) % Math.max(1, split.folds);
+    if (classes) y[row] = stratum;
+  }
+  return { y, roles };
+}
+
+/**
+ * Where a seeded permutation of 0 to size − 1 sends an index: a Feistel network over the next power of four, walked
+ * until it lands in range (Black and Rogaway, 2002).
+ */
+export function permute(index: number, size: number, seed: number): number {
+  const bits = Math.max(2, Math.ceil(Math.log2(size) / 2));
+  const half = 1 << bits;
+  for (let value = index; ; ) {
+    let left = Math.floor(value / half);
+    let right = value - left * half;
+    for (let round = 0; round < 4; round++) {
+      const next = left ^ (mix(right + Math.imul(seed + round, 0x9e3779b1)) >>> (32 - bits));
+      left = right;
+      right = next;
+    }
+    value = left * half + right;
+    if (value < size) return value;
+  }
+}

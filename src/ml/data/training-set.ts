@@ -1,0 +1,121 @@
+import { fingerprint } from '../../common/documents.js';
+import { sum } from '../../common/quantities.js';
+import { draw } from '../../common/random.js';
+import { createEncoder, type Preparation, widthOf } from '../features/preparation.js';
+import { type Block, type Dataset, frameOf, type Pass, type Selection, type Side, select } from './dataset.js';
+import { sideCounts } from './sampling.js';
+
+/** A chunk of encoded rows stays in the processor's cache. */
+const CHUNK_CELLS = 1 << 15;
+
+export type Balance = 'none' | 'weights' | 'oversample';
+
+/** The rows of one fit as its learner sees them. */
+export interface View extends Side {
+  /** Names all of this in a cache. */
+  key: string;
+  preparation: Preparation;
+  /** By class: how much a row weighs, and how many times it is there on average. */
+  classWeights?: number[];
+  copies?: number[];
+}
+
+/** One block's share of a view. */
+export interface Batch extends Selection {
+  block: Block;
+  view: View;
+  width: number;
+  /** How many times each row is there, and that times its class's weight. */
+  counts: Float64Array;
+  weights: Float64Array;
+  /** Calls `take` with each chunk of encoded rows, row-major, and the position of its first. The array is reused. */
+  encode(take: (matrix: Float64Array, first: number, count: number) => void, rows?: Int32Array): Promise<void>;
+  cached<T>(name: string, build: () => T | Promise<T>): Promise<T>;
+}
+
+export type BatchPass<Params, Stats> = Pass<{ view: View; params: Params }, Stats>;
+
+export function batchPass<Params, Stats>(
+  name: string,
+  map: (batch: Batch, params: Params) => Promise<Stats>,
+  merge: (a: Stats, b: Stats) => Stats,
+): BatchPass<Params, Stats> {
+  return { name, merge, map: async (block, { view, params }) => map(await batchOf(block, view), params) };
+}
+
+async function batchOf(block: Block, view: View): Promise<Batch> {
+  const { rows, y } = await select(block, view);
+  const width = widthOf(view.preparation);
+  const { heldOut, held, classWeights, copies } = view;
+  const weighing = `${block.key} weights ${heldOut} ${held} ${classWeights} ${copies}`;
+  const { counts, weights } = await block.cache.get(weighing, () => {
+    const seed = draw(block.split.seed, 0x0c0b1e5);
+    const times = new Float64Array(rows.length).fill(1);
+    // 3.4 copies on average: three, and a fourth four times in ten.
+    if (copies)
+      for (let i = 0; i < rows.length; i++)
+        times[i] = Math.floor(copies[y[i]] + draw(seed, block.firstRow + rows[i]) / 2 ** 32);
+    return { counts: times, weights: classWeights ? times.map((count, i) => count * classWeights[y[i]]) : times };
+  });
+  return {
+    block,
+    view,
+    rows,
+    y,
+    width,
+    counts,
+    weights,
+    cached: (name, build) => block.cache.get(`${block.key} ${view.key} ${name}`, build),
+    async encode(take, chosen = rows) {
+      const encode = createEncoder(view.preparation, await frameOf(block));
+      const size = Math.max(64, Math.floor(CHUNK_CELLS / width));
+      for (let first = 0; first < chosen.length; first += size) {
+        const chunk = chosen.subarray(first, first + size);
+        take(encode(chunk), first, chunk.length);
+      }
+    },
+  };
+}
+
+/** What a learner is given. */
+export class TrainingSet {
+  readonly view: View;
+  readonly width: number;
+  readonly rows: number;
+  /** The number of classes, or 0 for a regression. */
+  readonly classes: number;
+  readonly spread: boolean;
+  readonly seed: number;
+  private readonly known = new Map<string, Promise<unknown>>();
+
+  constructor(
+    readonly data: Dataset,
+    side: Side,
+    preparation: Preparation,
+    balance: Balance = 'none',
+  ) {
+    const counts = sideCounts(data.split, side);
+    this.rows = sum(counts);
+    this.classes = data.split.classes?.length ?? 0;
+    this.width = widthOf(preparation);
+    this.spread = data.spread;
+    this.seed = data.split.seed;
+    const present = counts.filter((count) => count > 0).length;
+    const classWeights =
+      balance === 'weights' ? counts.map((count) => this.rows / (present * Math.max(1, count))) : undefined;
+    const copies =
+      balance === 'oversample' ? counts.map((count) => Math.max(...counts) / Math.max(1, count)) : undefined;
+    const view = { ...side, preparation, classWeights, copies };
+    this.view = { key: fingerprint(view), ...view };
+  }
+
+  run<Params, Stats>(pass: BatchPass<Params, Stats>, params: Params): Promise<Stats> {
+    return this.data.run(pass, { view: this.view, params });
+  }
+
+  /** Computes something once for all the fits on this set. */
+  once<T>(name: string, compute: () => Promise<T>): Promise<T> {
+    if (!this.known.has(name)) this.known.set(name, compute());
+    return this.known.get(name) as Promise<T>;
+  }
+}

@@ -1,0 +1,135 @@
+import type { Label } from '../data/frame.js';
+import { deviationOf, quantile } from '../vectors.js';
+import type { Assessment } from './assess.js';
+import { curvePoints, scoreHistogram } from './ranking.js';
+import { classRates, type Rates, type Scores, scoresOf, weightedRates } from './scores.js';
+import type { ClassTally, Tally, ValueTally } from './tally.js';
+
+const PLOTTED_POINTS = 500;
+const RESIDUAL_BINS = 30;
+
+export interface ClassDetails {
+  /** A row for each actual class and a column for each predicted one, in the order of `classes`. */
+  confusion: number[][];
+  perClass: (Rates & { class: Label; rows: number })[];
+  weighted: Rates;
+  /** ROC and precision-recall points of the positive class, or of each class against the rest. */
+  curves: { class: Label; points: ReturnType<typeof curvePoints> }[];
+  /** With two classes: rows by their probability, in 20 equal bins. */
+  probabilities?: ReturnType<typeof scoreHistogram>;
+}
+
+export interface ValueDetails {
+  /** Actual less predicted. */
+  residuals: { mean: number; deviation: number; quantiles: Record<string, number>; histogram: Histogram };
+  /** Pairs of actual and predicted. */
+  points: [number, number][];
+}
+
+export interface Histogram {
+  edges: number[];
+  counts: number[];
+}
+
+export interface GroupScores {
+  groups: (Scores & { value: string | null; rows: number; selectionRate?: number; meanError?: number })[];
+  /** The widest gap between groups in the share given a class, and in its true or false positive rate. */
+  demographicParityGap?: number;
+  equalizedOddsGap?: number;
+  rmseGap?: number;
+}
+
+export function classDetails(
+  { confusion, rankings }: ClassTally,
+  classes: readonly Label[],
+  positive: number | undefined,
+): ClassDetails {
+  return {
+    confusion: classes.map((_, k) => [...confusion.subarray(k * classes.length, (k + 1) * classes.length)]),
+    perClass: classRates(confusion).map(({ predicted: _, ...rates }, k) => ({ class: classes[k], ...rates })),
+    weighted: weightedRates(confusion),
+    curves: rankings.map((ranking, k) => ({ class: classes[positive ?? k], points: curvePoints(ranking) })),
+    probabilities: positive === undefined ? undefined : scoreHistogram(rankings[0]),
+  };
+}
+
+export function valueDetails(
+  { errors }: ValueTally,
+  { actual, predicted }: NonNullable<Assessment['sample']>,
+): ValueDetails {
+  const sorted = actual.map((value, i) => value - predicted[i]).sort();
+  const shares = { min: 0, p05: 0.05, p25: 0.25, median: 0.5, p75: 0.75, p95: 0.95, max: 1 };
+  const quantiles = Object.fromEntries(Object.entries(shares).map(([name, share]) => [name, quantile(sorted, share)]));
+  const step = Math.ceil(actual.length / PLOTTED_POINTS);
+  return {
+    residuals: {
+      mean: errors.mean,
+      deviation: deviationOf(errors, 1),
+      quantiles,
+      histogram: histogramOf(sorted, RESIDUAL_BINS),
+    },
+    points: Array.from({ length: Math.ceil(actual.length / step) }, (_, i) => [actual[i * step], predicted[i * step]]),
+  };
+}
+
+/** Equal bins from the least of sorted values to the greatest. The last bin holds its upper edge. */
+export function histogramOf(
+  sorted: Float64Array,
+  bins: number,
+  least = sorted[0],
+  most = sorted[sorted.length - 1],
+): Histogram {
+  const count = most > least ? bins : 1;
+  const edges = Array.from({ length: count + 1 }, (_, i) =>
+    i === count ? most : least + (most / count - least / count) * i,
+  );
+  const counts = new Array<number>(count).fill(0);
+  for (let i = 0, bin = 0; i < sorted.length; i++) {
+    while (bin < count - 1 && sorted[i] >= edges[bin + 1]) bin++;
+    counts[bin]++;
+  }
+  return { edges, counts };
+}
+
+export function groupScores(
+  tallies: ReadonlyMap<string | null, Tally>,
+  classes: number,
+  positive: number | undefined,
+): GroupScores {
+  const sorted = [...tallies].sort(
+    ([a], [b]) => Number(a === null) - Number(b === null) || ((a ?? '') < (b ?? '') ? -1 : 1),
+  );
+  const gap = (values: number[]): number => (values.length > 0 ? Math.max(...values) - Math.min(...values) : 0);
+  if (classes === 0) {
+    const groups = (sorted as [string | null, ValueTally][]).map(([value, tally]) => {
+      return { value, rows: tally.errors.weight, ...scoresOf(tally), meanError: tally.errors.mean };
+    });
+    return { groups, rmseGap: gap(groups.map(({ rmse }) => rmse as number)) };
+  }
+  const groups = (sorted as [string | null, ClassTally][]).map(([value, tally]) => ({
+    value,
+    tally,
+    rows: tally.losses.weight,
+    rates: classRates(tally.confusion),
+  }));
+  const judged = positive === undefined ? Array.from({ length: classes }, (_, k) => k) : [positive];
+  // A group with no row of a kind has no rate for that kind, and is left out of its gap.
+  const oddsGaps = judged.flatMap((k) => [
+    gap(groups.filter(({ rates }) => rates[k].rows > 0).map(({ rates }) => rates[k].recall)),
+    gap(groups.filter(({ rates, rows }) => rates[k].rows < rows).map(({ rates }) => rates[k].specificity)),
+  ]);
+  return {
+    groups: groups.map(({ value, tally, rows, rates }) => {
+      return {
+        value,
+        rows,
+        ...scoresOf(tally, positive),
+        selectionRate: positive === undefined ? undefined : rates[positive].predicted / rows,
+      };
+    }),
+    demographicParityGap: Math.max(
+      ...judged.map((k) => gap(groups.map(({ rates, rows }) => rates[k].predicted / rows))),
+    ),
+    equalizedOddsGap: Math.max(...oddsGaps),
+  };
+}

@@ -1,0 +1,57 @@
+import { sum } from '../../common/quantities.js';
+import { encodedInputs, type Preparation } from '../features/preparation.js';
+import type { Predictor } from '../predictor.js';
+import { dot } from '../vectors.js';
+
+export interface Coefficients {
+  /** One value for each score: one in all, or one for each of more than two classes. */
+  intercept: number[];
+  terms: { feature: string; level?: string; weights: number[] }[];
+}
+
+/** Each source column's share of the importance, largest first. A component's goes to columns by squared loading. */
+export function importancesBySource(
+  importances: readonly number[],
+  preparation: Preparation,
+  names: readonly string[],
+): { feature: string; importance: number }[] {
+  const { pca } = preparation;
+  const totals = new Map<number, number>();
+  encodedInputs(preparation).forEach(({ column }, j) => {
+    const own = pca ? sum(pca.components.map((loadings, c) => importances[c] * loadings[j] ** 2)) : importances[j];
+    totals.set(column, (totals.get(column) ?? 0) + own);
+  });
+  const all = sum(totals.values()) || 1;
+  return [...totals]
+    .map(([column, total]) => ({ feature: names[column], importance: total / all }))
+    .sort((a, b) => b.importance - a.importance);
+}
+
+/** A linear model's weights in the source columns' own units, with any scaling and PCA undone. */
+export function coefficientsOf(
+  predictor: Predictor,
+  preparation: Preparation,
+  names: readonly string[],
+): Coefficients | undefined {
+  if (predictor.form !== 'linear') return undefined;
+  const { pca, scaling } = preparation;
+  const scores = predictor.weights.map((row, k) => {
+    const projected = pca
+      ? pca.mean.map((_, j) => sum(pca.components.map((loadings, c) => loadings[j] * row[c])))
+      : row;
+    const weights = scaling ? projected.map((weight, j) => weight / scaling.scale[j]) : projected;
+    return {
+      weights,
+      intercept:
+        predictor.biases[k] - (pca ? dot(projected, pca.mean) : 0) - (scaling ? dot(weights, scaling.shift) : 0),
+    };
+  });
+  return {
+    intercept: scores.map(({ intercept }) => intercept),
+    terms: encodedInputs(preparation).map(({ column, level }, j) => ({
+      feature: names[column],
+      level,
+      weights: scores.map(({ weights }) => weights[j]),
+    })),
+  };
+}

@@ -1,0 +1,69 @@
+import { createRandom } from '../../common/random.js';
+import { deviationOf, type Moments, quantile } from '../vectors.js';
+import { classRates, confusionScores, type Metric, meanAreas, r2For, scoresOf } from './scores.js';
+import type { Tally } from './tally.js';
+
+/** The normal quantile for 95%. */
+const Z = 1.959964;
+const RESAMPLES = 1000;
+
+export interface Interval {
+  metric: Metric;
+  level: number;
+  low: number;
+  high: number;
+  method: string;
+}
+
+/** A 95% interval for a test score. It covers the luck of which rows were in the test set, and not that of training. */
+export function intervalFor(metric: Metric, tally: Tally, positive: number | undefined): Interval | null {
+  const found = bounds(metric, tally, positive);
+  if (!found) return null;
+  const [method, low, high] = found;
+  return { metric, level: 0.95, low, high, method };
+}
+
+function bounds(metric: Metric, tally: Tally, positive: number | undefined): [string, number, number] | undefined {
+  const value = scoresOf(tally, positive)[metric];
+  if (typeof value !== 'number') return undefined;
+  if ('errors' in tally) {
+    const [low, high] = aroundMean(metric === 'mae' ? tally.absolute : tally.squared);
+    if (metric === 'r2') return ['normal', r2For(high, tally) as number, r2For(low, tally) as number];
+    return metric === 'rmse' ? ['normal', Math.sqrt(low), Math.sqrt(high)] : ['normal', low, high];
+  }
+  if (metric === 'logLoss') return ['normal', ...aroundMean(tally.losses)];
+  const rows = tally.losses.weight;
+  const own = positive === undefined ? undefined : classRates(tally.confusion)[positive];
+  if (metric === 'auc') {
+    const reach = Z * (meanAreas(tally)?.error ?? 0);
+    return ['DeLong', Math.max(0, value - reach), Math.min(1, value + reach)];
+  }
+  const trials: Partial<Record<Metric, number>> = {
+    accuracy: rows,
+    prAuc: own?.rows ?? rows,
+    ...(own && { recall: own.rows, precision: own.predicted, specificity: rows - own.rows }),
+  };
+  const count = trials[metric];
+  if (count !== undefined) return count > 0 ? ['Wilson', ...wilson(value, count)] : undefined;
+  return ['bootstrap', ...resampled(tally.confusion, (cells) => confusionScores(cells, positive)[metric as 'f1'])];
+}
+
+/** For the mean of values that cannot be negative. */
+function aroundMean(moments: Moments): [number, number] {
+  const reach = (Z * deviationOf(moments, 1)) / Math.sqrt(moments.weight);
+  return [Math.max(0, moments.mean - reach), moments.mean + reach];
+}
+
+function wilson(share: number, trials: number): [number, number] {
+  const pull = (Z * Z) / trials;
+  const reach = Z * Math.sqrt((share * (1 - share) + pull / 4) / trials);
+  return [Math.max(0, (share + pull / 2 - reach) / (1 + pull)), Math.min(1, (share + pull / 2 + reach) / (1 + pull))];
+}
+
+/** Redraws each cell of a confusion matrix as a Poisson count, which its square root makes nearly normal. */
+function resampled(confusion: Float64Array, score: (cells: Float64Array) => number): [number, number] {
+  const random = createRandom(0);
+  const redraw = (count: number): number => (count === 0 ? 0 : random.normal(Math.sqrt(count), 0.5) ** 2);
+  const scores = Float64Array.from({ length: RESAMPLES }, () => score(confusion.map(redraw))).sort();
+  return [quantile(scores, 0.025), quantile(scores, 0.975)];
+}

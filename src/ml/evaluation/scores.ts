@@ -1,0 +1,108 @@
+import { sum } from '../../common/quantities.js';
+import type { Task } from '../data/frame.js';
+import { areas } from './ranking.js';
+import type { ClassTally, Tally, ValueTally } from './tally.js';
+
+/** Each metric's task, and whether more is better. */
+export const METRICS = {
+  auc: ['classification', 1],
+  prAuc: ['classification', 1],
+  accuracy: ['classification', 1],
+  precision: ['classification', 1],
+  recall: ['classification', 1],
+  specificity: ['classification', 1],
+  f1: ['classification', 1],
+  logLoss: ['classification', -1],
+  rmse: ['regression', -1],
+  mae: ['regression', -1],
+  r2: ['regression', 1],
+} as const satisfies Record<string, readonly [Task, number]>;
+
+export type Metric = keyof typeof METRICS;
+
+/** A score that the rows leave undefined, such as the AUC of one class alone, is null. */
+export type Scores = Partial<Record<Metric, number | null>>;
+
+export interface Rates {
+  precision: number;
+  recall: number;
+  specificity: number;
+  f1: number;
+}
+
+/** Positive if `a` is the better score. */
+export function compareScores(metric: Metric, a: number | null | undefined, b: number | null | undefined): number {
+  if (typeof a !== 'number' || typeof b !== 'number')
+    return Number(typeof a === 'number') - Number(typeof b === 'number');
+  return METRICS[metric][1] * (a - b);
+}
+
+/** Each class against the rest. A rate with nothing under it is 0, as in scikit-learn. */
+export function classRates(confusion: ArrayLike<number>): (Rates & { rows: number; predicted: number })[] {
+  const classes = Math.round(Math.sqrt(confusion.length));
+  const indices = Array.from({ length: classes }, (_, k) => k);
+  const total = sum(Array.from(confusion));
+  return indices.map((k) => {
+    const hits = confusion[k * classes + k];
+    const rows = sum(indices.map((j) => confusion[k * classes + j]));
+    const predicted = sum(indices.map((i) => confusion[i * classes + k]));
+    return {
+      rows,
+      predicted,
+      precision: hits / predicted || 0,
+      recall: hits / rows || 0,
+      specificity: (total - rows - predicted + hits) / (total - rows) || 0,
+      f1: (2 * hits) / (rows + predicted) || 0,
+    };
+  });
+}
+
+/** The classes' rates, each weighted by its rows. */
+export function weightedRates(confusion: ArrayLike<number>): Rates {
+  const rates = classRates(confusion);
+  const mean = (name: keyof Rates): number =>
+    sum(rates.map((own) => own[name] * own.rows)) / sum(rates.map(({ rows }) => rows)) || 0;
+  return { precision: mean('precision'), recall: mean('recall'), specificity: mean('specificity'), f1: mean('f1') };
+}
+
+/** With a positive class the rates are its own, and otherwise they are weighted. */
+export function confusionScores(
+  confusion: ArrayLike<number>,
+  positive: number | undefined,
+): Rates & { accuracy: number } {
+  const weighted = weightedRates(confusion);
+  const { precision, recall, specificity, f1 } = positive === undefined ? weighted : classRates(confusion)[positive];
+  const classes = Math.round(Math.sqrt(confusion.length));
+  const cells = Array.from(confusion);
+  return {
+    accuracy: sum(cells.filter((_, at) => at % (classes + 1) === 0)) / sum(cells) || 0,
+    precision,
+    recall,
+    specificity,
+    f1,
+  };
+}
+
+/** The areas of the positive class, or their mean over the classes, each weighted by its rows. */
+export function meanAreas({ rankings }: ClassTally): ReturnType<typeof areas> {
+  const found = rankings.flatMap((ranking) => {
+    const own = areas(ranking);
+    return own ? [{ ...own, rows: sum(ranking.positives) }] : [];
+  });
+  if (found.length <= 1) return found[0];
+  const mean = (name: 'auc' | 'error' | 'prAuc'): number =>
+    sum(found.map((own) => own[name] * own.rows)) / sum(found.map(({ rows }) => rows));
+  return { auc: mean('auc'), error: mean('error'), prAuc: mean('prAuc') };
+}
+
+export function r2For(meanSquaredError: number, { actual }: ValueTally): number | null {
+  return actual.squares > 0 ? 1 - (meanSquaredError * actual.weight) / actual.squares : null;
+}
+
+export function scoresOf(tally: Tally, positive?: number): Scores {
+  if ('errors' in tally) {
+    return { rmse: Math.sqrt(tally.squared.mean), mae: tally.absolute.mean, r2: r2For(tally.squared.mean, tally) };
+  }
+  const { auc = null, prAuc = null } = meanAreas(tally) ?? {};
+  return { auc, prAuc, ...confusionScores(tally.confusion, positive), logLoss: tally.losses.mean };
+}

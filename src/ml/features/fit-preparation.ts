@@ -1,0 +1,153 @@
+import { EigenvalueDecomposition, Matrix } from 'ml-matrix';
+import { z } from 'zod';
+import { UserError } from '../../common/errors.js';
+import { limits } from '../../common/limits.js';
+import { formatCount, sum } from '../../common/quantities.js';
+import { type Dataset, frameOf, gather, type Pass, select } from '../data/dataset.js';
+import { RARE } from '../data/frame.js';
+import { sampleRows } from '../data/sampling.js';
+import { TrainingSet } from '../data/training-set.js';
+import { strideFor } from '../kernels/gram.js';
+import { argMax, concat, deviationOf, type Moments, mergeMoments, momentsOf, quantile } from '../vectors.js';
+import { gramPass, summarize } from './design.js';
+import { type Encoder, encodedWidth, type Preparation } from './preparation.js';
+
+/** A median or mode is exact up to this many training rows, and past it comes from a seeded sample of as many. */
+const FILL_SAMPLE_ROWS = 100_000;
+
+export const prepareSchema = z.strictObject({
+  impute: z.enum(['mean', 'median', 'mode']).optional(),
+  /** Adds an indicator for a null to each column that has nulls in the training rows. */
+  flagMissing: z.boolean().optional(),
+  maxCategories: z.int().min(1).max(1000).optional(),
+  minCategoryRows: z.int().min(1).optional(),
+  scale: z.enum(['none', 'standard', 'minmax']).optional(),
+  /** A number of components, or below 1 the share of the variance to keep. */
+  pca: z.union([z.int().min(1), z.number().gt(0).lt(1), z.literal(false)]).optional(),
+});
+
+export type PrepareOptions = z.output<typeof prepareSchema>;
+
+type ColumnStats =
+  | { nulls: number; moments: Moments; sample: Float64Array }
+  | { nulls: number; levels: Map<string, number>; rare: number };
+
+export const columnsPass: Pass<{ heldOut: number; columns: number[] }, ColumnStats[]> = {
+  name: 'columns',
+  async map(block, { heldOut, columns }) {
+    const frame = await frameOf(block);
+    const { rows } = await select(block, { heldOut });
+    const sampled = sampleRows(block, { heldOut }, rows, FILL_SAMPLE_ROWS);
+    return columns.map((column) => {
+      const values = gather(frame.columns[column], rows);
+      const levels = frame.levels[column];
+      if (!levels) {
+        const moments = momentsOf(values);
+        const sample = gather(frame.columns[column], sampled).filter((value) => !Number.isNaN(value));
+        return { nulls: rows.length - moments.weight, moments, sample };
+      }
+      const counts = new Float64Array(levels.length + 1);
+      for (const code of values) if (!Number.isNaN(code)) counts[code - RARE]++;
+      const seen = levels
+        .map((level, index): [string, number] => [level, counts[index + 1]])
+        .filter(([, count]) => count > 0);
+      return { nulls: rows.length - sum(counts), levels: new Map(seen), rare: counts[0] };
+    });
+  },
+  merge: (all, more) =>
+    all.map((a, index) => {
+      const b = more[index] as typeof a;
+      const nulls = a.nulls + b.nulls;
+      if ('moments' in a && 'moments' in b)
+        return { nulls, moments: mergeMoments(a.moments, b.moments), sample: concat(a.sample, b.sample) };
+      const [first, second] = [a, b] as Extract<ColumnStats, { rare: number }>[];
+      for (const [level, count] of second.levels) first.levels.set(level, (first.levels.get(level) ?? 0) + count);
+      return { nulls, levels: first.levels, rare: first.rare + second.rare };
+    }),
+};
+
+/** Fits a preparation of some columns on the rows that a fit may learn from, and on no others. */
+export async function fitPreparation(
+  data: Dataset,
+  heldOut: number,
+  columns: number[],
+  options: PrepareOptions,
+): Promise<Preparation> {
+  const stats = await data.run(columnsPass, { heldOut, columns });
+  const preparation: Preparation = { encoders: stats.map((each, index) => encoderFor(columns[index], each, options)) };
+  const width = encodedWidth(preparation);
+  const most = options.pca ? limits.pcaInputs : limits.modelInputs;
+  if (width > most) {
+    const size = `The features make ${formatCount(width)} inputs once encoded, and the most${options.pca ? ' for PCA' : ''} is ${formatCount(most)}.`;
+    throw new UserError('too-many-features', `${size} List fewer features, or lower prepare.maxCategories.`);
+  }
+  const rowsSoFar = (): TrainingSet => new TrainingSet(data, { heldOut }, { ...preparation });
+  if (options.scale === 'standard' || options.scale === 'minmax') {
+    const { inputs, least, most: greatest } = await summarize(rowsSoFar());
+    preparation.scaling =
+      options.scale === 'standard'
+        ? { shift: inputs.map(({ mean }) => mean), scale: inputs.map((moments) => deviationOf(moments, 1) || 1) }
+        : { shift: [...least], scale: [...greatest].map((value, j) => value - least[j] || 1) };
+  }
+  if (options.pca) preparation.pca = await fitPca(rowsSoFar(), options.pca);
+  return preparation;
+}
+
+function encoderFor(column: number, stats: ColumnStats, options: PrepareOptions): Encoder {
+  const { impute = 'median', maxCategories = 50, minCategoryRows = 1 } = options;
+  const flagMissing = (options.flagMissing && stats.nulls > 0) || undefined;
+  if ('moments' in stats) {
+    const sorted = stats.sample.toSorted();
+    const fill =
+      impute === 'mean' || sorted.length === 0
+        ? stats.moments.mean
+        : impute === 'median'
+          ? quantile(sorted, 0.5)
+          : modeOf(sorted);
+    return { kind: 'number', column, fill, flagMissing };
+  }
+  const ranked = [...stats.levels].sort((a, b) => b[1] - a[1] || (a[0] < b[0] ? -1 : 1));
+  const kept = ranked.filter(([, count], rank) => rank < maxCategories && (count >= minCategoryRows || rank === 0));
+  const levels = kept.map(([level]) => level).sort();
+  const other = kept.length < ranked.length || stats.rare > 0 || undefined;
+  return { kind: 'category', column, levels, fill: flagMissing ? null : (ranked[0]?.[0] ?? null), other };
+}
+
+/** The commonest of sorted values, and of equally common ones the least. */
+function modeOf(sorted: Float64Array): number {
+  let [best, longest] = [sorted[0], 0];
+  for (let start = 0, end = 1; end <= sorted.length; end++) {
+    if (sorted[end] === sorted[start]) continue;
+    if (end - start > longest) [best, longest] = [sorted[start], end - start];
+    start = end;
+  }
+  return best;
+}
+
+async function fitPca(set: TrainingSet, keep: number): Promise<Preparation['pca']> {
+  const { width } = set;
+  const mean = (await summarize(set)).inputs.map((moments) => moments.mean);
+  const by = { centre: Float64Array.from(mean), factor: new Float64Array(width).fill(1), one: 0 };
+  const gram = await set.run(gramPass, { by, targetCentre: 0 });
+  const stride = strideFor(width + 2);
+  const scatter = new Matrix(mean.map((_, i) => [...gram.subarray(i * stride, i * stride + width)]));
+  const { realEigenvalues, eigenvectorMatrix } = new EigenvalueDecomposition(scatter, { assumeSymmetric: true });
+  const total = sum(realEigenvalues) || 1;
+  // Directions in which the rows do not vary, as with a full set of indicators, hold only rounding errors.
+  const ranked = realEigenvalues
+    .map((value, index) => ({ share: value / total, index }))
+    .sort((a, b) => b.share - a.share)
+    .filter(({ share }, rank) => share > 1e-14 || rank === 0);
+  let covered = 0;
+  const kept = ranked.filter(({ share }, rank) => {
+    covered += share;
+    return keep >= 1 ? rank < keep : covered - share < keep;
+  });
+  const components = kept.map(({ index }) => {
+    const loadings = eigenvectorMatrix.getColumn(index);
+    // An eigenvector's sign is arbitrary.
+    const sign = Math.sign(loadings[argMax(loadings.map(Math.abs))]);
+    return loadings.map((loading) => loading * sign);
+  });
+  return { mean, components, variance: kept.map(({ share }) => Math.max(0, share)) };
+}

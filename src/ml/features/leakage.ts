@@ -1,0 +1,78 @@
+import { sum } from '../../common/quantities.js';
+import { type Dataset, frameOf, gather, type Pass, select } from '../data/dataset.js';
+import { samplePositions } from '../data/sampling.js';
+import { TEST } from '../data/split.js';
+import { argMax, concat, momentsOf } from '../vectors.js';
+
+const SAMPLE_ROWS = 10_000;
+/** With fewer rows, a column can match the target by luck. */
+const LEAST_ROWS = 30;
+
+/** A sample of the training rows. Text is a hash of itself, because each block numbers its levels in its own way. */
+interface Sample {
+  y: Float64Array;
+  columns: Float64Array[];
+}
+
+export const leakagePass: Pass<number[], Sample> = {
+  name: 'leakage',
+  async map(block, columns) {
+    const frame = await frameOf(block);
+    const { rows, y } = await select(block, { heldOut: TEST });
+    const positions = samplePositions(block, { heldOut: TEST }, rows, SAMPLE_ROWS);
+    const sampled = positions.map((position) => rows[position]);
+    const valuesOf = (column: number): Float64Array => {
+      const hashes = frame.levels[column]?.map(hashText);
+      return gather(frame.columns[column], sampled).map((value) => (hashes ? (hashes[value] ?? Number.NaN) : value));
+    };
+    return { y: gather(y, positions), columns: columns.map(valuesOf) };
+  },
+  merge: (a, b) => ({ y: concat(a.y, b.y), columns: a.columns.map((values, j) => concat(values, b.columns[j])) }),
+};
+
+/** FNV-1a. */
+function hashText(text: string): number {
+  let hash = 0x811c9dc5;
+  for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193);
+  return hash >>> 0;
+}
+
+/** How well each column alone gives the target on the training rows: R², or the mean of the classes' recalls. */
+export async function soloScores(data: Dataset, columns: number[]): Promise<number[]> {
+  const sample = await data.run(leakagePass, columns);
+  const classes = data.split.classes?.length ?? 0;
+  return sample.columns.map((values) => (sample.y.length < LEAST_ROWS ? 0 : soloScore(values, sample.y, classes)));
+}
+
+/** Predicts each row from the other rows that share its value or, if there are none, from those of the nearest. */
+function soloScore(values: Float64Array, y: Float64Array, classes: number): number {
+  const keys = values.map((value) => (Number.isNaN(value) ? Number.MAX_VALUE : value));
+  const groups: { key: number; rows: number[]; totals: Float64Array }[] = [];
+  for (const row of Array.from(keys.keys()).sort((a, b) => keys[a] - keys[b])) {
+    if (groups.at(-1)?.key !== keys[row])
+      groups.push({ key: keys[row], rows: [], totals: new Float64Array(Math.max(1, classes)) });
+    const group = groups[groups.length - 1];
+    group.rows.push(row);
+    group.totals[classes > 0 ? y[row] : 0] += classes > 0 ? 1 : y[row];
+  }
+  if (groups.length < 2) return 0;
+  const [hits, counts] = [new Float64Array(classes), new Float64Array(classes)];
+  let squares = 0;
+  groups.forEach((group, index) => {
+    const [before, after] = [groups[index - 1], groups[index + 1]];
+    const nearest = !after || (before && group.key - before.key <= after.key - group.key) ? before : after;
+    const [from, own] = group.rows.length > 1 ? [group, 1] : [nearest, 0];
+    for (const row of group.rows) {
+      if (classes === 0) squares += (y[row] - (from.totals[0] - own * y[row]) / (from.rows.length - own)) ** 2;
+      else {
+        from.totals[y[row]] -= own;
+        hits[y[row]] += Number(argMax(from.totals) === y[row]);
+        from.totals[y[row]] += own;
+        counts[y[row]]++;
+      }
+    }
+  });
+  if (classes === 0) return 1 - squares / (momentsOf(y).squares || squares || 1);
+  const recalls = [...counts].flatMap((count, k) => (count > 1 ? [hits[k] / count] : []));
+  return recalls.length > 1 ? sum(recalls) / recalls.length : 0;
+}

@@ -1,0 +1,141 @@
+import { Heap, roundUp } from './heap.js';
+
+export const TILE_ROWS = 128;
+const heap = new Heap();
+
+/** A layer's rows hold its values, a constant 1 for the next layer's biases, and zeros up to the kernel's tile. */
+export function layerStride(size: number): number {
+  return roundUp(size + 1, 8);
+}
+
+/** One layer's sizes, and where its matrices are in the kernels' memory. */
+interface LayerSpace extends Record<'values' | 'deltas' | 'weights' | 'flipped' | 'slopes' | 'sums', number> {
+  size: number;
+  stride: number;
+}
+
+/**
+ * Backpropagation through logistic layers, a tile of rows at a time, in single precision. The weights come as one
+ * array: for each layer a row for each input and then one of biases, each with a value for each output.
+ */
+export class Backpropagation {
+  /** The last layer's scores for the tile, to be replaced by the loss's derivatives. */
+  readonly scores: Float32Array;
+  private readonly layers: LayerSpace[];
+  private readonly floats: Float32Array;
+
+  constructor(sizes: readonly number[], weights: Float64Array) {
+    const strides = sizes.map(layerStride);
+    const bytes = strides.map((stride, index) => ({
+      tile: TILE_ROWS * stride * 4,
+      matrix: (strides[index - 1] ?? 0) * stride * 4,
+    }));
+    const total = bytes.reduce((sum, { tile, matrix }) => sum + 2 * tile + 5 * matrix, 0);
+    let { next } = heap.layOut({ next: total });
+    const floats = new Float32Array(heap.buffer).fill(0, next / 4, (next + total) / 4);
+    const take = (size: number): number => {
+      next += size;
+      return next - size;
+    };
+    this.floats = floats;
+    this.layers = bytes.map(({ tile, matrix }, index) => ({
+      size: sizes[index],
+      stride: strides[index],
+      values: take(tile),
+      deltas: take(tile),
+      weights: take(matrix),
+      flipped: take(matrix),
+      slopes: take(matrix),
+      sums: take(2 * matrix),
+    }));
+    this.eachWeight((below, layer, input, output, index) => {
+      floats[layer.weights / 4 + input * layer.stride + output] = weights[index];
+      if (input < below.size) floats[layer.flipped / 4 + output * below.stride + input] = weights[index];
+    });
+    this.scores = this.tile(this.layers[sizes.length - 1], 'values');
+  }
+
+  /** Takes up to a tile of rows at the first layer's stride, and fills `scores`. */
+  forward(inputs: Float32Array): void {
+    const { layers } = this;
+    this.tile(layers[0], 'values').fill(0, inputs.length).set(inputs);
+    for (let index = 1; index < layers.length; index++) {
+      const [below, layer] = [layers[index - 1], layers[index]];
+      const values = this.tile(layer, 'values').fill(0);
+      heap.kernels.multiply32(
+        below.values,
+        below.stride,
+        1,
+        layer.weights,
+        layer.values,
+        TILE_ROWS,
+        roundUp(layer.size, 8),
+        below.size + 1,
+        layer.stride,
+      );
+      if (index === layers.length - 1) break;
+      heap.kernels.sigmoid(layer.values, values.length);
+      for (let cell = layer.size; cell < values.length; cell += layer.stride) values[cell] = 1;
+    }
+  }
+
+  /** Adds the gradient of the tile's first rows, whose `scores` now hold the loss's derivatives. */
+  backward(rows: number): void {
+    const { layers } = this;
+    for (let index = layers.length - 1; index > 0; index--) {
+      const [below, layer] = [layers[index - 1], layers[index]];
+      const deltas = index === layers.length - 1 ? layer.values : layer.deltas;
+      heap.kernels.multiply32(
+        below.values,
+        1,
+        below.stride,
+        deltas,
+        layer.slopes,
+        roundUp(below.size + 1, 4),
+        roundUp(layer.size, 8),
+        rows,
+        layer.stride,
+      );
+      heap.kernels.flush(layer.slopes, layer.sums, below.stride * layer.stride);
+      if (index === 1) break;
+      const { length } = this.tile(below, 'deltas').fill(0);
+      heap.kernels.multiply32(
+        deltas,
+        layer.stride,
+        1,
+        layer.flipped,
+        below.deltas,
+        TILE_ROWS,
+        roundUp(below.size, 8),
+        layer.size,
+        below.stride,
+      );
+      heap.kernels.sigmoidSlope(below.deltas, below.values, length);
+    }
+  }
+
+  /** The gradient so far, laid out as the weights are. */
+  gradient(out: Float64Array): Float64Array {
+    const doubles = new Float64Array(heap.buffer);
+    this.eachWeight((_, layer, input, output, index) => {
+      out[index] = doubles[layer.sums / 8 + input * layer.stride + output];
+    });
+    return out;
+  }
+
+  private tile(layer: LayerSpace, name: 'values' | 'deltas'): Float32Array {
+    return this.floats.subarray(layer[name] / 4, layer[name] / 4 + TILE_ROWS * layer.stride);
+  }
+
+  private eachWeight(
+    visit: (below: LayerSpace, layer: LayerSpace, input: number, output: number, index: number) => void,
+  ): void {
+    let index = 0;
+    this.layers.slice(1).forEach((layer, previous) => {
+      const below = this.layers[previous];
+      for (let input = 0; input <= below.size; input++) {
+        for (let output = 0; output < layer.size; output++) visit(below, layer, input, output, index++);
+      }
+    });
+  }
+}

@@ -1,0 +1,20 @@
+import { forest } from './forest.js';
+import { gbt } from './gbt.js';
+import { glm } from './glm.js';
+import type { Learner } from './learner.js';
+import { linear } from './linear.js';
+import { logistic } from './logistic.js';
+import { mlp } from './mlp.js';
+import { svm } from './svm.js';
+import { tree } from './tree.js';
+
+export const LEARNERS = { linear, glm, logistic, svm, tree, forest, gbt, mlp };
+
+export type LearnerName = keyof typeof LEARNERS;
+
+/** A learner's settings, once checked against its parameters. */
+export type Params = Record<string, unknown>;
+
+export function learnerNamed(name: LearnerName): Learner {
+  return LEARNERS[name] as unknown as Learner;
+}

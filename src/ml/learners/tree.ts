@@ -1,0 +1,19 @@
+import { impurity, treeDefaults, treeParams } from '../trees/params.js';
+import { fitForests, forest, tasksForImpurity } from './forest.js';
+import { defineLearner } from './learner.js';
+
+const ONE_TREE = { numTrees: 1, subsamplingRate: 1, featureSubsetStrategy: 'all', bootstrap: false } as const;
+
+/** A decision tree: a forest of one that sees every row and every feature. */
+export const tree = defineLearner({
+  params: { ...treeParams, impurity },
+  defaults: { ...treeDefaults, impurity: 'auto' },
+  tasks: tasksForImpurity,
+  shared: ['maxDepth'],
+  passes: forest.passes,
+  fit: (set, settings) =>
+    fitForests(
+      set,
+      settings.map((own) => ({ ...own, ...ONE_TREE })),
+    ),
+});

@@ -1,0 +1,145 @@
+import { z } from 'zod';
+import { decodeDocument, encodeDocument, fingerprint } from '../common/documents.js';
+import { UserError } from '../common/errors.js';
+import { COLUMN_TYPES } from '../input/reading.js';
+import { encodedWidth, widthOf } from './features/preparation.js';
+import type { Model } from './model.js';
+import type { Layer, Predictor, Tree } from './predictor.js';
+import { LINKS, type LinkName } from './solvers/links.js';
+
+const numbers = z.custom<number[]>(
+  (value) => Array.isArray(value) && value.every(Number.isFinite),
+  'expected finite numbers',
+);
+const label = z.union([z.string(), z.number(), z.boolean()]);
+const column = z.object({
+  name: z.string(),
+  type: z.enum(COLUMN_TYPES),
+  decimal: z.enum(['.', ',']).optional(),
+  dateOrder: z.enum(['dmy', 'mdy']).optional(),
+});
+const layer = z.object({ weights: z.array(numbers).min(1), biases: numbers });
+const output = z.enum([...(Object.keys(LINKS) as LinkName[]), 'softmax', 'share']);
+const position = z.int().min(0);
+
+const schema = z.looseObject({
+  version: z.string(),
+  job: z.string(),
+  stage: z.string(),
+  table: z.string(),
+  id: column.optional(),
+  task: z.enum(['classification', 'regression']),
+  target: column.extend({ sql: z.string().optional() }),
+  classes: z.array(label).min(2).optional(),
+  positive: label.optional(),
+  threshold: z.number().optional(),
+  inputs: z.array(column),
+  nulls: z.array(z.string()).optional(),
+  derive: z.array(z.object({ name: z.string(), sql: z.string() })),
+  features: z.array(column).min(1),
+  preparation: z.object({
+    encoders: z
+      .array(
+        z.discriminatedUnion('kind', [
+          z.object({
+            kind: z.literal('number'),
+            column: position,
+            fill: z.number(),
+            flagMissing: z.boolean().optional(),
+          }),
+          z.object({
+            kind: z.literal('category'),
+            column: position,
+            levels: z.array(z.string()),
+            fill: z.string().nullable(),
+            other: z.boolean().optional(),
+          }),
+        ]),
+      )
+      .min(1),
+    scaling: z.object({ shift: numbers, scale: numbers }).optional(),
+    pca: z.object({ mean: numbers, components: z.array(numbers).min(1), variance: numbers }).optional(),
+  }),
+  learner: z.string(),
+  params: z.record(z.string(), z.unknown()),
+  predictor: z.discriminatedUnion('form', [
+    layer.extend({
+      form: z.literal('linear'),
+      output,
+      calibration: z.array(z.object({ slope: z.number(), offset: z.number() })).optional(),
+    }),
+    z.object({
+      form: z.literal('trees'),
+      output,
+      base: numbers,
+      trees: z.array(
+        z.object({ feature: numbers, threshold: numbers, left: numbers, value: numbers, score: position.optional() }),
+      ),
+    }),
+    z.object({ form: z.literal('network'), output, layers: z.array(layer).min(1) }),
+  ]),
+});
+
+export function encodeModel(content: Omit<Model, 'version'>): { version: string; body: Buffer } {
+  const version = fingerprint(content);
+  return { version, body: encodeDocument({ version, ...content }) };
+}
+
+/** Reads a model file. It checks that the parts fit together, so that predicting cannot fail, loop or read astray. */
+export function decodeModel(body: Buffer, source: string): Model {
+  const parsed = schema.safeParse(decodeDocument(body, source));
+  const issue = parsed.error?.issues[0];
+  const problem = parsed.data ? misfit(parsed.data) : `${issue?.path.join('.')}: ${issue?.message}`;
+  if (parsed.data && !problem) return parsed.data;
+  throw new UserError(
+    'bad-model',
+    `${source} is not a whole Mayfly model (${problem}). Give a file from a run's models folder.`,
+  );
+}
+
+function misfit({ task, classes, positive, features, preparation, predictor }: Model): string | undefined {
+  const { encoders, scaling, pca } = preparation;
+  const encoded = encodedWidth(preparation);
+  if ((task === 'classification') !== (classes !== undefined)) return 'its task does not fit its classes';
+  if (positive !== undefined && (classes?.length !== 2 || !classes.includes(positive)))
+    return 'its positive class is not one of two';
+  if (
+    encoders.some(({ kind, column: at }) => !features[at] || (kind === 'category') !== (features[at].type === 'text'))
+  ) {
+    return 'an encoder does not fit its feature';
+  }
+  const vectors = [scaling?.shift, scaling?.scale, pca?.mean, ...(pca?.components ?? [])];
+  if (encoded === 0 || vectors.some((vector) => vector && vector.length !== encoded) || scaling?.scale.includes(0)) {
+    return 'its scaling or PCA does not fit its encoders';
+  }
+  const perClass = predictor.output === 'softmax' || predictor.output === 'share';
+  const scores = perClass ? classes?.length : (classes?.length ?? 2) === 2 ? 1 : undefined;
+  return scores !== undefined && fits(predictor, widthOf(preparation), scores)
+    ? undefined
+    : 'its predictor does not fit its inputs or classes';
+}
+
+function fits(predictor: Predictor, width: number, scores: number): boolean {
+  if (predictor.form === 'trees')
+    return predictor.base.length === scores && predictor.trees.every((tree) => isTree(tree, width, scores));
+  if (predictor.form === 'linear' && predictor.calibration && predictor.calibration.length !== scores) return false;
+  const after = (inputs: number, { weights, biases }: Layer): number =>
+    weights.length === biases.length && weights.every((row) => row.length === inputs) ? biases.length : -1;
+  return (predictor.form === 'linear' ? [predictor] : predictor.layers).reduce(after, width) === scores;
+}
+
+/** Children come after their parent, so every walk ends. */
+function isTree({ feature, threshold, left, value, score }: Tree, width: number, scores: number): boolean {
+  const nodes = feature.length;
+  const sized =
+    threshold.length === nodes && left.length === nodes && value.length === nodes * (score === undefined ? scores : 1);
+  const linked = (input: number, node: number): boolean =>
+    input === -1 ||
+    (Number.isInteger(input) &&
+      input >= 0 &&
+      input < width &&
+      Number.isInteger(left[node]) &&
+      left[node] > node &&
+      left[node] + 1 < nodes);
+  return nodes > 0 && sized && (score ?? 0) < scores && feature.every(linked);
+}

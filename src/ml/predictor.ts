@@ -1,0 +1,138 @@
+import { multiplyTransposed } from './kernels/product.js';
+import { LINKS, type LinkName } from './solvers/links.js';
+import { argMax, logistic, softmax } from './vectors.js';
+
+/** A row goes to `left` if its input is at most the threshold, and otherwise to the node after that. */
+export interface Tree {
+  /** By node. A leaf's feature is -1. */
+  feature: number[];
+  threshold: number[];
+  left: number[];
+  /** Each node's values, one after another. */
+  value: number[];
+  /** Set if the tree has one value a node, which it adds to this score alone. */
+  score?: number;
+}
+
+export interface Layer {
+  /** A row of weights for each output. */
+  weights: number[][];
+  biases: number[];
+}
+
+/**
+ * How scores become a prediction. A link's inverse gives a value or, with two classes, the second one's
+ * probability. `softmax` and `share` (each score over their sum) give one probability a class.
+ */
+export type Output = LinkName | 'softmax' | 'share';
+
+/** What a learner leaves behind. There are three forms for all learners, wherever they were fitted. */
+export type Predictor = { output: Output } & (
+  | ({ form: 'linear'; calibration?: { slope: number; offset: number }[] } & Layer)
+  | { form: 'trees'; base: number[]; trees: Tree[] }
+  /** Every layer but the last is followed by the logistic function. */
+  | { form: 'network'; layers: Layer[] }
+);
+
+/** Maps encoded rows to their values, or to each class's probability, row after row. */
+export type Predict = (matrix: Float64Array, rows: number) => Float64Array;
+
+export function compile(predictor: Predictor, classes: number): Predict {
+  const score = compileScores(predictor);
+  const { output } = predictor;
+  return (matrix, rows) => {
+    const scores = score(matrix, rows);
+    if (output === 'softmax') for (let at = 0; at < scores.length; at += classes) softmax(scores, at, classes);
+    else if (output === 'share') toShares(scores, classes);
+    else {
+      const { mean } = LINKS[output];
+      for (let i = 0; i < rows; i++) scores[i] = mean(scores[i]);
+      if (classes > 0) return bothClasses(scores);
+    }
+    return scores;
+  };
+}
+
+/** The scores before the output. */
+export function compileScores(predictor: Predictor): Predict {
+  if (predictor.form === 'trees') return compileTrees(predictor.base, predictor.trees);
+  const layers = (predictor.form === 'linear' ? [predictor] : predictor.layers).map(compileLayer);
+  const calibration = predictor.form === 'linear' ? predictor.calibration : undefined;
+  return (matrix, rows) => {
+    const scores = layers.reduce(
+      (inputs, layer, index) => layer(index > 0 ? inputs.map(logistic) : inputs, rows),
+      matrix,
+    );
+    if (!calibration) return scores;
+    return scores.map((score, at) => {
+      const { slope, offset } = calibration[at % calibration.length];
+      // Each class has a probability against the rest, and the output makes shares of those.
+      return calibration.length > 1 ? Math.max(logistic(slope * score + offset), 1e-300) : slope * score + offset;
+    });
+  };
+}
+
+function compileLayer({ weights, biases }: Layer): Predict {
+  const flat = Float64Array.from(weights.flat());
+  return (matrix, rows) => {
+    const scores = new Float64Array(rows * biases.length);
+    multiplyTransposed(matrix.subarray(0, rows * weights[0].length), flat, weights[0].length, scores);
+    for (let at = 0; at < scores.length; ) for (const bias of biases) scores[at++] += bias;
+    return scores;
+  };
+}
+
+function compileTrees(base: number[], trees: Tree[]): Predict {
+  const outputs = base.length;
+  const typed = trees.map(({ feature, threshold, left, value, score }) => ({
+    feature: Int32Array.from(feature),
+    threshold: Float64Array.from(threshold),
+    left: Int32Array.from(left),
+    value: Float64Array.from(value),
+    first: score ?? 0,
+    count: score === undefined ? outputs : 1,
+  }));
+  return (matrix, rows) => {
+    const width = matrix.length / rows;
+    const scores = new Float64Array(rows * outputs);
+    for (let at = 0; at < scores.length; at++) scores[at] = base[at % outputs];
+    for (const { feature, threshold, left, value, first, count } of typed) {
+      for (let row = 0, at = 0; row < rows; row++, at += width) {
+        let node = 0;
+        while (feature[node] >= 0) node = left[node] + +(matrix[at + feature[node]] > threshold[node]);
+        for (let k = 0; k < count; k++) scores[row * outputs + first + k] += value[node * count + k];
+      }
+    }
+    return scores;
+  };
+}
+
+function toShares(scores: Float64Array, classes: number): void {
+  for (let at = 0; at < scores.length; at += classes) {
+    let total = 0;
+    for (let k = 0; k < classes; k++) total += scores[at + k];
+    for (let k = 0; k < classes; k++) scores[at + k] = total > 0 ? scores[at + k] / total : 1 / classes;
+  }
+}
+
+function bothClasses(second: Float64Array): Float64Array {
+  const both = new Float64Array(second.length * 2);
+  for (let i = 0; i < second.length; i++) {
+    both[2 * i + 1] = Math.min(1, Math.max(0, second[i]));
+    both[2 * i] = 1 - both[2 * i + 1];
+  }
+  return both;
+}
+
+/** How probabilities become a class. With no threshold, the likeliest class wins. */
+export interface Decision {
+  classes: number;
+  /** With two classes, which one is positive, and its least probability for a row to be given it. */
+  positive?: number;
+  threshold?: number;
+}
+
+export function decide(probabilities: Float64Array, row: number, { classes, positive, threshold }: Decision): number {
+  if (positive === undefined || threshold === undefined) return argMax(probabilities, row * classes, classes);
+  return probabilities[row * 2 + positive] >= threshold ? positive : 1 - positive;
+}

@@ -1,0 +1,86 @@
+import { sampleRows } from '../data/sampling.js';
+import { type Batch, batchPass, type TrainingSet } from '../data/training-set.js';
+import { concat } from '../vectors.js';
+
+/** The edges of bins come from a seeded sample, as in Spark and LightGBM. Every row is then counted into them. */
+const SAMPLE_ROWS = 20_000;
+const SAMPLE_CELLS = 8_000_000;
+
+/** For each input its rising cut points. A value's bin is the number of cuts below it. */
+export interface Binning {
+  maxBins: number;
+  cuts: Float64Array[];
+}
+
+export const samplePass = batchPass<number, Float64Array>(
+  'sample',
+  async (batch, size) => {
+    const rows = sampleRows(batch.block, batch.view, batch.rows, size);
+    const sample = new Float64Array(rows.length * batch.width);
+    await batch.encode((matrix, first) => sample.set(matrix, first * batch.width), rows);
+    return sample;
+  },
+  concat,
+);
+
+export function findBinning(set: TrainingSet, maxBins: number): Promise<Binning> {
+  return set.once(`bins ${maxBins}`, async () => {
+    const { width } = set;
+    const sample = await set.run(samplePass, Math.min(SAMPLE_ROWS, SAMPLE_CELLS / width));
+    const column = new Float64Array(sample.length / width);
+    const cuts = Array.from({ length: width }, (_, j) => {
+      for (let i = 0; i < column.length; i++) column[i] = sample[i * width + j];
+      return cutsOf(column.sort(), maxBins);
+    });
+    return { maxBins, cuts };
+  });
+}
+
+/** Cuts between all distinct values if there are bins enough, and otherwise into bins of about equal count. */
+function cutsOf(sorted: Float64Array, maxBins: number): Float64Array {
+  const steps: number[] = [];
+  for (let i = 1; i < sorted.length; i++) if (sorted[i] > sorted[i - 1]) steps.push(i);
+  const cuts: number[] = [];
+  let start = 0;
+  steps.forEach((step, index) => {
+    const binsLeft = maxBins - cuts.length;
+    const aim = start + (sorted.length - start) / binsLeft;
+    const nearest = Math.abs(step - aim) <= Math.abs((steps[index + 1] ?? sorted.length) - aim);
+    if (binsLeft <= 1 || !(nearest || steps.length - index < binsLeft)) return;
+    const middle = sorted[step - 1] / 2 + sorted[step] / 2;
+    cuts.push(middle < sorted[step] ? middle : sorted[step - 1]);
+    start = step;
+  });
+  return Float64Array.from(cuts);
+}
+
+export function binCountOf({ cuts }: Binning): number {
+  return cuts.reduce((most, { length }) => Math.max(most, length + 1), 1);
+}
+
+/** A batch's rows as bins, a byte each, row-major. */
+export function binsOf(batch: Batch, { maxBins, cuts }: Binning): Promise<Uint8Array> {
+  return batch.cached(`bins ${maxBins}`, async () => {
+    const { width } = batch;
+    const bins = new Uint8Array(batch.rows.length * width);
+    // Padded to a power of two, so that the search has a fixed length and no branch.
+    const tables = cuts.map((own) => {
+      const table = new Float64Array(2 ** Math.ceil(Math.log2(own.length + 1))).fill(Infinity);
+      table.set(own);
+      return table;
+    });
+    await batch.encode((matrix, first) => {
+      for (let j = 0; j < width; j++) binColumn(matrix, j, width, tables[j], bins.subarray(first * width));
+    });
+    return bins;
+  });
+}
+
+function binColumn(matrix: Float64Array, column: number, width: number, table: Float64Array, out: Uint8Array): void {
+  for (let at = column; at < matrix.length; at += width) {
+    const value = matrix[at];
+    let bin = 0;
+    for (let step = table.length >> 1; step > 0; step >>= 1) bin += step & -(table[bin + step - 1] < value);
+    out[at] = bin;
+  }
+}

@@ -1,0 +1,115 @@
+import { z } from 'zod';
+import { UserError } from '../../common/errors.js';
+import { limits } from '../../common/limits.js';
+import { formatCount } from '../../common/quantities.js';
+import type { Task } from '../data/frame.js';
+import { type PrepareOptions, prepareSchema } from '../features/fit-preparation.js';
+import { LEARNERS, type LearnerName, learnerNamed, type Params } from '../learners/index.js';
+
+type Shape<Name extends LearnerName> = (typeof LEARNERS)[Name]['params'];
+
+/** A candidate as a job writes it. */
+export type CandidateSpec = {
+  [Name in LearnerName]: {
+    learner: Name;
+    name?: string;
+    params?: { [Param in keyof Shape<Name>]?: z.input<Shape<Name>[Param]> };
+    grid?: { [Param in keyof Shape<Name>]?: z.input<Shape<Name>[Param]>[] };
+    prepare?: PrepareOptions;
+  };
+}[LearnerName];
+
+const options = Object.entries(LEARNERS).map(([name, { params }]) => {
+  const lists = Object.entries<z.ZodType>(params).map(([param, schema]) => [param, z.array(schema).min(1)]);
+  return z.strictObject({
+    learner: z.literal(name),
+    name: z.string().min(1).max(100).optional(),
+    params: z.strictObject(params).partial().optional(),
+    grid: z.strictObject(Object.fromEntries(lists)).partial().optional(),
+    prepare: prepareSchema.optional(),
+  });
+});
+
+export const candidateSchema = z.discriminatedUnion(
+  'learner',
+  options as [(typeof options)[number]],
+) as unknown as z.ZodType<CandidateSpec, CandidateSpec>;
+
+/** A learner, its preparation, and every setting of its grid in full. */
+export interface Candidate {
+  name: string;
+  learner: LearnerName;
+  prepare: PrepareOptions;
+  settings: Params[];
+}
+
+export function expandCandidates(specs: readonly CandidateSpec[], prepare: PrepareOptions, folds: number): Candidate[] {
+  const gridOf = ({ grid = {} }: CandidateSpec): [string, unknown[]][] =>
+    Object.entries<unknown[] | undefined>(grid).flatMap(([name, values]) => (values ? [[name, values]] : []));
+  const fits =
+    Math.max(1, folds) *
+    specs.reduce((total, spec) => total + gridOf(spec).reduce((product, [, values]) => product * values.length, 1), 0);
+  if (fits > limits.fits) {
+    const size = `The grids and folds make ${formatCount(fits)} fits, and the most is ${formatCount(limits.fits)}.`;
+    throw new UserError('too-many-fits', `${size} Use smaller grids or fewer folds.`);
+  }
+  const seen = new Map<string, number>();
+  return specs.map((spec) => {
+    const given = Object.entries(spec.params ?? {}).filter(([, value]) => value !== undefined);
+    let settings: Params[] = [{ ...learnerNamed(spec.learner).defaults, ...Object.fromEntries(given) }];
+    for (const [name, values] of gridOf(spec))
+      settings = settings.flatMap((setting) => values.map((value) => ({ ...setting, [name]: value })));
+    const name = spec.name ?? spec.learner;
+    const count = (seen.get(name) ?? 0) + 1;
+    seen.set(name, count);
+    return {
+      name: count > 1 ? `${name} ${count}` : name,
+      learner: spec.learner,
+      prepare: { ...prepare, ...spec.prepare },
+      settings,
+    };
+  });
+}
+
+/** The tasks that every setting of a candidate can learn. */
+export function tasksOf({ learner, settings }: Candidate): Task[] {
+  const tasks: Task[] = ['classification', 'regression'];
+  return tasks.filter((task) => settings.every((setting) => learnerNamed(learner).tasks(setting).includes(task)));
+}
+
+/** The positions of the settings that can be fitted together, for about the cost of the largest. */
+export function sharedGroups({ learner, settings }: Candidate): number[][] {
+  const { shared } = learnerNamed(learner);
+  const groups = new Map<string, number[]>();
+  settings.forEach((setting, index) => {
+    const key = JSON.stringify(Object.entries(setting).filter(([name]) => !shared.includes(name)));
+    groups.set(key, [...(groups.get(key) ?? []), index]);
+  });
+  return [...groups.values()];
+}
+
+/** What is tried when a job names no candidates: a penalized linear model, a forest and boosted trees. */
+export function defaultCandidates(task: Task, rows: number, classes: number): CandidateSpec[] {
+  const prepare = { flagMissing: true };
+  const minInstancesPerNode = Math.max(1, Math.min(20, Math.floor(rows / 50)));
+  const rounds = classes > 5 ? [15, 30, 60] : [15, 30, 60, 100, 200];
+  const linear: CandidateSpec =
+    task === 'classification'
+      ? { learner: 'logistic', grid: { regParam: [0.1, 0.01, 0.001, 0.00001] }, prepare }
+      : { learner: 'linear', grid: { regParam: [0, 0.01, 0.1, 1] }, prepare };
+  const stepSize = task === 'classification' ? 0.1 : 0.05;
+  const boosted: CandidateSpec = {
+    learner: 'gbt',
+    params: { stepSize, minInstancesPerNode, maxBins: 255 },
+    grid: { maxDepth: [3, 6], maxIter: rounds },
+    prepare,
+  };
+  // Forests earn their place on small tables, where boosting overfits.
+  const forest: CandidateSpec = {
+    learner: 'forest',
+    params: { numTrees: 100, minInstancesPerNode: 2 },
+    grid: { maxDepth: [5, 10] },
+    prepare,
+  };
+  return rows <= 6000 ? [linear, forest, boosted] : [linear, boosted];
+}

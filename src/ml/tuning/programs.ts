@@ -1,0 +1,173 @@
+import { UserError } from '../../common/errors.js';
+import { type AnyPass, type Dataset, each } from '../data/dataset.js';
+import { TEST } from '../data/split.js';
+import { type Balance, TrainingSet } from '../data/training-set.js';
+import { type Assessment, assess, assessPass } from '../evaluation/assess.js';
+import { chooseThreshold, mergeRankings } from '../evaluation/ranking.js';
+import { type Metric, type Scores, scoresOf } from '../evaluation/scores.js';
+import type { ClassTally } from '../evaluation/tally.js';
+import { gramPass, summarize, summaryPass } from '../features/design.js';
+import { columnsPass, fitPreparation, type PrepareOptions } from '../features/fit-preparation.js';
+import { leakagePass, soloScores } from '../features/leakage.js';
+import type { Preparation } from '../features/preparation.js';
+import { LEARNERS, type LearnerName, learnerNamed, type Params } from '../learners/index.js';
+import type { Fitted } from '../learners/learner.js';
+import type { Decision, Predictor } from '../predictor.js';
+
+/** Every pass that a program can run. */
+export const PASSES: AnyPass[] = [
+  columnsPass,
+  summaryPass,
+  gramPass,
+  leakagePass,
+  assessPass,
+  ...Object.values(LEARNERS).flatMap(({ passes }) => passes),
+];
+
+/** What all the fits of a stage have in common. */
+export interface Study {
+  /** The features' columns in a frame, and those by which scores are given. */
+  features: number[];
+  groups: number[];
+  positive?: number;
+  balance: Balance;
+  metric: Metric;
+  threshold?: number | 'f1' | { recall: number };
+}
+
+export interface Trial {
+  study: Study;
+  learner: LearnerName;
+  prepare: PrepareOptions;
+  settings: Params[];
+}
+
+export interface FoldResult {
+  scores: Scores;
+  /** The setting's share of a fit that it may have shared with others. */
+  fitSeconds: number;
+  diverged: boolean;
+}
+
+export interface Refit extends Fitted {
+  preparation: Preparation;
+  threshold?: number;
+  fitSeconds: number;
+  train: Scores;
+  test: Assessment;
+}
+
+/** Fits on one dataset share their preparations, and through those their bins and Gram matrices. */
+const sets = new WeakMap<Dataset, Map<string, Promise<TrainingSet>>>();
+
+function trainingSet(data: Dataset, { study, prepare }: Trial, heldOut: number): Promise<TrainingSet> {
+  const known = sets.get(data) ?? new Map<string, Promise<TrainingSet>>();
+  const key = JSON.stringify([heldOut, study.features, study.balance, prepare]);
+  const set =
+    known.get(key) ??
+    fitPreparation(data, heldOut, study.features, prepare).then(
+      (preparation) => new TrainingSet(data, { heldOut }, preparation, study.balance),
+    );
+  sets.set(data, known.set(key, set));
+  return set;
+}
+
+function decisionFor({ split }: Dataset, { positive, threshold }: Study): Decision {
+  return {
+    classes: split.classes?.length ?? 0,
+    positive,
+    threshold: typeof threshold === 'number' ? threshold : undefined,
+  };
+}
+
+/** Fits on all but the held-out rows, and assesses each setting on those. */
+async function fitAndAssess(
+  data: Dataset,
+  trial: Trial,
+  heldOut: number,
+  decision: Decision,
+  groups?: number[],
+): Promise<{ fits: Fitted[]; held: Assessment[]; preparation: Preparation; fitSeconds: number }> {
+  const set = await trainingSet(data, trial, heldOut);
+  const started = performance.now();
+  const fits = await learnerNamed(trial.learner).fit(set, trial.settings);
+  const fitSeconds = (performance.now() - started) / 1000;
+  const { preparation } = set.view;
+  const rows = new TrainingSet(data, { heldOut, held: true }, preparation);
+  const held = await assess(
+    rows,
+    fits.map(({ predictor }) => predictor),
+    decision,
+    groups && { groups },
+  );
+  return { fits, held, preparation, fitSeconds };
+}
+
+const isSound = ({ finite }: Assessment, scores: Scores): boolean =>
+  finite && Object.values(scores).every((score) => score === null || Number.isFinite(score));
+
+async function crossValidate(data: Dataset, { fold, ...trial }: Trial & { fold: number }): Promise<FoldResult[]> {
+  const { held, fitSeconds } = await fitAndAssess(data, trial, fold, decisionFor(data, trial.study));
+  return held.map((assessment) => {
+    const scores = scoresOf(assessment.tally, trial.study.positive);
+    const diverged = !isSound(assessment, scores);
+    return { scores: diverged ? {} : scores, fitSeconds: fitSeconds / held.length, diverged };
+  });
+}
+
+/** Fits one setting on all the training rows. Only now are the test rows looked at. Gives null if it diverges. */
+async function refit(data: Dataset, trial: Trial): Promise<Refit | null> {
+  const { threshold: goal, groups, positive } = trial.study;
+  const decision = decisionFor(data, trial.study);
+  if (goal !== undefined && typeof goal !== 'number') {
+    const folds = Array.from({ length: data.split.folds }, (_, fold) => fold);
+    const outOfFold = await each(
+      data,
+      folds,
+      async (fold) => ((await fitAndAssess(data, trial, fold, decision)).held[0].tally as ClassTally).rankings[0],
+    );
+    decision.threshold = chooseThreshold(outOfFold.reduce(mergeRankings), goal);
+  }
+  const { fits, held, preparation, fitSeconds } = await fitAndAssess(data, trial, TEST, decision, groups);
+  const [seen] = await assess(new TrainingSet(data, { heldOut: TEST }, preparation), [fits[0].predictor], decision);
+  const train = scoresOf(seen.tally, positive);
+  if (!isSound(seen, train) || !isSound(held[0], scoresOf(held[0].tally, positive))) return null;
+  return { ...fits[0], preparation, threshold: decision.threshold, fitSeconds, train, test: held[0] };
+}
+
+/** What each feature gives away alone, and the test scores of always answering the mean or the commonest class. */
+async function survey(data: Dataset, study: Study): Promise<{ solo: number[]; baseline: Scores }> {
+  const nothing: Preparation = { encoders: [{ kind: 'category', column: study.features[0], levels: [], fill: null }] };
+  const { target, classes } = await summarize(new TrainingSet(data, { heldOut: TEST }, nothing));
+  const base = classes.length > 0 ? [...classes] : [target.mean];
+  const constant: Predictor = { form: 'trees', output: classes.length > 0 ? 'share' : 'identity', base, trees: [] };
+  const rows = new TrainingSet(data, { heldOut: TEST, held: true }, nothing);
+  const [assessment] = await assess(rows, [constant], { classes: classes.length, positive: study.positive });
+  const baseline = scoresOf(assessment.tally, study.positive);
+  if (!isSound(assessment, baseline)) {
+    throw new UserError(
+      'bad-target',
+      "The target's values are too large to square. Scale it down, for example with ln().",
+    );
+  }
+  return { solo: await soloScores(data, study.features), baseline };
+}
+
+/** The pieces of a training run. Each runs whole in one worker, or in the driver with its passes spread. */
+export const PROGRAMS = { survey, crossValidate, refit };
+
+export type Programs = typeof PROGRAMS;
+export type ProgramInput<Name extends keyof Programs> = Parameters<Programs[Name]>[1];
+export type ProgramOutput<Name extends keyof Programs> = Awaited<ReturnType<Programs[Name]>>;
+export type RunProgram = <Name extends keyof Programs>(
+  name: Name,
+  input: ProgramInput<Name>,
+) => Promise<ProgramOutput<Name>>;
+
+export function runProgram<Name extends keyof Programs>(
+  data: Dataset,
+  name: Name,
+  input: ProgramInput<Name>,
+): Promise<ProgramOutput<Name>> {
+  return PROGRAMS[name](data, input as never) as Promise<ProgramOutput<Name>>;
+}

@@ -1,0 +1,99 @@
+import { UserError } from '../../common/errors.js';
+import { sum } from '../../common/quantities.js';
+import { compareScores, type Metric } from '../evaluation/scores.js';
+import type { LearnerName, Params } from '../learners/index.js';
+import { deviationOf, momentsOf } from '../vectors.js';
+import { type Candidate, sharedGroups } from './candidates.js';
+import type { FoldResult, Refit, RunProgram, Study } from './programs.js';
+
+/** One setting's showing on the folds. */
+export interface Standing {
+  candidate: string;
+  learner: LearnerName;
+  params: Params;
+  /** A fold's score is null where the metric is undefined on it, and the mean is of the others. */
+  folds: (number | null)[];
+  mean: number | null;
+  deviation: number | null;
+  fitSeconds: number;
+  diverged?: boolean;
+}
+
+export interface Finalist {
+  candidate: Candidate;
+  standing: Standing;
+  refit: Refit;
+}
+
+export interface Tuned {
+  /** Both best first, by the folds alone. */
+  leaderboard: Standing[];
+  finalists: Finalist[];
+}
+
+/** Cross-validates every setting, and refits each candidate's best. Test scores play no part in any choice. */
+export async function tune(
+  run: RunProgram,
+  study: Study,
+  candidates: readonly Candidate[],
+  folds: number,
+): Promise<Tuned> {
+  const better = (a: Standing, b: Standing): number => compareScores(study.metric, b.mean, a.mean);
+  const results = await Promise.all(
+    candidates.map(async (candidate) => {
+      const { learner, prepare, settings } = candidate;
+      const standings = await standingsOf(run, study, candidate, folds);
+      const [standing] = standings.filter(({ diverged }) => !diverged).sort(better);
+      const refit =
+        standing &&
+        (await run('refit', { study, learner, prepare, settings: [settings[standings.indexOf(standing)]] }));
+      if (standing && !refit) Object.assign(standing, { diverged: true, mean: null, deviation: null });
+      return { standings, finalists: refit ? [{ candidate, standing, refit }] : [] };
+    }),
+  );
+  const finalists = results.flatMap((result) => result.finalists).sort((a, b) => better(a.standing, b.standing));
+  if (finalists.length === 0) {
+    const cure = 'Look for extreme values in the features, or raise regParam, or try a learner made of trees.';
+    throw new UserError('diverged', `Every fit diverged: its predictions were not finite. ${cure}`);
+  }
+  return { leaderboard: results.flatMap(({ standings }) => standings).sort(better), finalists };
+}
+
+async function standingsOf(run: RunProgram, study: Study, candidate: Candidate, folds: number): Promise<Standing[]> {
+  const { name, learner, prepare, settings } = candidate;
+  const results = settings.map((): FoldResult[] => []);
+  const fits = Array.from({ length: folds }, (_, fold) =>
+    sharedGroups(candidate).map(async (group) => {
+      const own = await run('crossValidate', {
+        study,
+        learner,
+        prepare,
+        settings: group.map((index) => settings[index]),
+        fold,
+      });
+      for (const [position, index] of group.entries()) results[index][fold] = own[position];
+    }),
+  );
+  await Promise.all(fits.flat());
+  return settings.map((params, index) => ({
+    candidate: name,
+    learner,
+    params,
+    ...summary(results[index], study.metric),
+  }));
+}
+
+function summary(results: FoldResult[], metric: Metric): Omit<Standing, 'candidate' | 'learner' | 'params'> {
+  const folds = results.map(({ scores }) => scores[metric] ?? null);
+  const diverged = results.some((result) => result.diverged) || undefined;
+  const moments = momentsOf(Float64Array.from(folds.filter((score) => score !== null)));
+  const known = moments.weight > 0 && !diverged;
+  const fitSeconds = sum(results.map((result) => result.fitSeconds));
+  return {
+    folds,
+    mean: known ? moments.mean : null,
+    deviation: known ? deviationOf(moments) : null,
+    fitSeconds,
+    diverged,
+  };
+}

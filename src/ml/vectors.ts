@@ -1,0 +1,98 @@
+/** Adds `b` to `a` in place, and gives `a`. */
+export function addInto(a: Float64Array, b: ArrayLike<number>, factor = 1): Float64Array {
+  for (let i = 0; i < a.length; i++) a[i] += factor * b[i];
+  return a;
+}
+
+export function dot(a: ArrayLike<number>, b: ArrayLike<number>): number {
+  let total = 0;
+  for (let i = 0; i < a.length; i++) total += a[i] * b[i];
+  return total;
+}
+
+/** The first position of the largest of `count` values from `start`, counted from `start`. */
+export function argMax(values: ArrayLike<number>, start = 0, count = values.length): number {
+  let best = 0;
+  for (let i = 1; i < count; i++) if (values[start + i] > values[start + best]) best = i;
+  return best;
+}
+
+export function concat(a: Float64Array, b: Float64Array): Float64Array {
+  const both = new Float64Array(a.length + b.length);
+  both.set(a);
+  both.set(b, a.length);
+  return both;
+}
+
+/** Linear interpolation between sorted values, as in NumPy and in DuckDB's `quantile_cont`. */
+export function quantile(sorted: ArrayLike<number>, share: number): number {
+  const position = (sorted.length - 1) * share;
+  const below = Math.floor(position);
+  return position === below ? sorted[below] : sorted[below] + (sorted[below + 1] - sorted[below]) * (position - below);
+}
+
+export function logistic(x: number): number {
+  return 1 / (1 + Math.exp(-x));
+}
+
+/** log(1 + exp(x)), without overflow. */
+export function softplus(x: number): number {
+  return Math.max(x, 0) + Math.log1p(Math.exp(-Math.abs(x)));
+}
+
+/** Turns `count` scores from `start` into probabilities in place, and gives the log of the normalizer. */
+export function softmax(values: Float64Array, start: number, count: number): number {
+  const most = values[start + argMax(values, start, count)];
+  let total = 0;
+  for (let i = start; i < start + count; i++) {
+    values[i] = Math.exp(values[i] - most);
+    total += values[i];
+  }
+  for (let i = start; i < start + count; i++) values[i] /= total;
+  return most + Math.log(total);
+}
+
+/** A weight, a mean, and the sum of squared deviations from it. */
+export interface Moments {
+  weight: number;
+  mean: number;
+  squares: number;
+}
+
+export const NO_MOMENTS: Moments = { weight: 0, mean: 0, squares: 0 };
+
+/** The moments of every `step`th value from `start`, NaN left out. It takes two passes, so a large mean does no harm. */
+export function momentsOf(values: Float64Array, weights?: Float64Array, start = 0, step = 1): Moments {
+  let [weight, total, squares] = [0, 0, 0];
+  let origin = Number.NaN;
+  for (let at = start, row = 0; at < values.length; at += step, row++) {
+    if (Number.isNaN(values[at])) continue;
+    if (weight === 0) origin = values[at];
+    weight += weights ? weights[row] : 1;
+    total += (weights ? weights[row] : 1) * (values[at] - origin);
+  }
+  if (weight === 0) return NO_MOMENTS;
+  const mean = origin + total / weight;
+  for (let at = start, row = 0; at < values.length; at += step, row++) {
+    const deviation = values[at] - mean;
+    if (!Number.isNaN(deviation)) squares += (weights ? weights[row] : 1) * deviation * deviation;
+  }
+  return { weight, mean, squares };
+}
+
+/** The pairwise update of Chan, Golub and LeVeque (1979). */
+export function mergeMoments(a: Moments, b: Moments): Moments {
+  if (a.weight === 0 || b.weight === 0) return a.weight === 0 ? b : a;
+  const weight = a.weight + b.weight;
+  const gap = b.mean - a.mean;
+  return {
+    weight,
+    mean: a.mean + (gap * b.weight) / weight,
+    squares: a.squares + b.squares + (gap * gap * a.weight * b.weight) / weight,
+  };
+}
+
+/** The population deviation, or with `lost` 1 the sample deviation. */
+export function deviationOf({ weight, squares }: Moments, lost = 0): number {
+  return weight > lost ? Math.sqrt(squares / (weight - lost)) : 0;
+}

@@ -1,0 +1,131 @@
+import { UserError } from '../../common/errors.js';
+import { didYouMean, findNamed, listOf } from '../../common/names.js';
+import { counted } from '../../common/quantities.js';
+import { columnTypeOf, isTemporal } from '../../input/reading.js';
+import type { Check } from '../../job/schema.js';
+import { LINE_COLUMN, type Table } from '../../sql/table.js';
+import { type Column, double, identifier, literal } from '../../sql/text.js';
+import type { StageContext } from '../stage.js';
+import { queryRows } from '../tables/query.js';
+import { type CheckResult, type Ingested, lineName } from './input.js';
+
+const EXAMPLES = 5;
+const LINE = LINE_COLUMN.name;
+
+interface Rule extends Pick<CheckResult, 'column' | 'rule'> {
+  onFail: Check['onFail'];
+  /** Completes "3 rows …". */
+  problem: string;
+  /** SQL that is true of a row that breaks it. */
+  broken?: string;
+}
+
+/** Says so if the job's id column is not there. A file may lack it, and its rows then go by their number. */
+export function checkId({ warn }: StageContext, { columns }: Table, id: string): void {
+  if (findNamed(columns, id)) return;
+  const hint = didYouMean(
+    id,
+    columns.map(({ name }) => name),
+  );
+  warn({
+    code: 'missing-id',
+    message: `The id column "${id}" is not in the input, so rows go by their number.${hint}`,
+  });
+}
+
+/** Counts the rows that break each of a job's checks, into the input's metrics, and warns or fails. */
+export async function runChecks(
+  context: StageContext,
+  { table, metrics }: Ingested,
+  checks: Record<string, Check>,
+): Promise<void> {
+  const tables = new Map([['t', { ...table, columns: [...table.columns, LINE_COLUMN] }]]);
+  const ask = async (sql: string): Promise<number[][]> =>
+    (await queryRows(context, sql, tables)).map((row) => row.map(Number));
+  const rules = Object.entries(checks).flatMap(([name, check]) => rulesOf(name, check, table.columns));
+  const simple = rules.filter(({ broken }) => broken);
+  const [counts] =
+    simple.length > 0
+      ? await ask(`SELECT ${simple.map(({ broken }) => `count(*) FILTER (WHERE ${broken})`).join(', ')} FROM t`)
+      : [];
+
+  const results = await Promise.all(
+    rules.map(async (each): Promise<CheckResult> => {
+      const { column, rule, broken } = each;
+      if (rule === 'required') return { column, rule, failures: 1, examples: [] };
+      const value = identifier(column);
+      const repeats = `SELECT ${LINE} FROM t WHERE ${value} IS NOT NULL QUALIFY row_number() OVER (PARTITION BY ${value} ORDER BY ${LINE}) > 1`;
+      const failures = broken ? counts[simple.indexOf(each)] : (await ask(`SELECT count(*) FROM (${repeats})`))[0][0];
+      const lines =
+        failures > 0
+          ? await ask(`${broken ? `SELECT ${LINE} FROM t WHERE ${broken}` : repeats} ORDER BY 1 LIMIT ${EXAMPLES}`)
+          : [];
+      return { column, rule, failures, examples: lines.map(([line]) => lineName(table.origins ?? [], line)) };
+    }),
+  );
+  metrics.checks = results;
+
+  const fatal: string[] = [];
+  results.forEach(({ column, rule, failures, examples }, index) => {
+    if (failures === 0) return;
+    const { problem, onFail } = rules[index];
+    const where = `${failures > examples.length ? 'first ' : ''}${examples.join(', ')}`;
+    const message = rule === 'required' ? problem : `"${column}" ${problem} in ${counted(failures, 'row')}: ${where}.`;
+    if (onFail === 'fail') fatal.push(message);
+    else context.warn({ code: 'check-failed', message });
+  });
+  if (fatal.length > 0) {
+    throw new UserError(
+      'check-failed',
+      `The input fails its checks. ${fatal.join(' ')} Mend the data, or set the check's onFail to "warn".`,
+    );
+  }
+}
+
+function rulesOf(name: string, check: Check, columns: readonly Column[]): Rule[] {
+  const { min, max, allowed, onFail } = check;
+  const found = findNamed(columns, name);
+  if (!found) {
+    const hint = didYouMean(
+      name,
+      columns.map((column) => column.name),
+    );
+    return check.required === false
+      ? []
+      : [{ column: name, rule: 'required', onFail, problem: `The column "${name}" is missing.${hint}` }];
+  }
+  const value = identifier(found.name);
+  const rule = (kind: Rule['rule'], problem: string, broken?: string): Rule[] => [
+    { column: found.name, rule: kind, onFail, problem, broken },
+  ];
+  // A cell that cannot be compared with the bound, such as a stray word, is out of range too.
+  const within = (bound: number | string | undefined, operator: string): string[] => {
+    if (bound === undefined) return [];
+    if (typeof bound === 'number') return [`TRY_CAST(${value} AS DOUBLE) ${operator} ${double(bound)}`];
+    const type = isTemporal(columnTypeOf(found.type)) ? 'TIMESTAMP' : found.type;
+    return [`${value} ${operator} ${literal(bound)}::${type}`];
+  };
+  const range = [...within(min, '>='), ...within(max, '<=')].join(' AND ');
+  const bounds = min === undefined ? `above ${max}` : max === undefined ? `below ${min}` : `outside ${min} to ${max}`;
+  const isAllowed = (allowed ?? []).map((each) =>
+    typeof each === 'number'
+      ? `TRY_CAST(${value} AS DOUBLE) = ${double(each)}`
+      : `${value} = TRY_CAST(${literal(String(each))} AS ${found.type})`,
+  );
+  const fails = (condition: string): string => `${value} IS NOT NULL AND NOT coalesce(${condition}, false)`;
+  return [
+    ...(range ? rule('range', `is ${bounds}`, fails(range)) : []),
+    ...(allowed
+      ? rule(
+          'allowed',
+          `is none of ${listOf(
+            allowed.map((each) => JSON.stringify(each)),
+            8,
+          )}`,
+          fails(isAllowed.join(' OR ')),
+        )
+      : []),
+    ...(check.notNull ? rule('notNull', 'is null', `${value} IS NULL`) : []),
+    ...(check.unique ? rule('unique', 'repeats an earlier value') : []),
+  ];
+}

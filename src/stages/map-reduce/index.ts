@@ -1,0 +1,79 @@
+import { UserError } from '../../common/errors.js';
+import { distinctNames } from '../../common/names.js';
+import { pack } from '../../common/pack.js';
+import { bucketsFor, shareOut } from '../../sql/shuffle.js';
+import { LINE_COLUMN, rowsOf, SMALL_TABLE_ROWS, sliceOf, weightOf } from '../../sql/table.js';
+import { lineName } from '../ingest/input.js';
+import { defineStage, onlyTable } from '../stage.js';
+import { inStableOrder } from '../tables/query.js';
+import { mapReduceSchema, type Thrown } from './functions.js';
+import { mapOperation, PAIR_COLUMNS } from './map.js';
+import { reduceOperation, tabulateOperation, typesFrom } from './reduce.js';
+
+const NO_ROWS = [
+  { name: 'key', type: 'VARCHAR' },
+  { name: 'value', type: 'VARCHAR' },
+];
+
+function failure({ during, stack, key = '' }: Thrown, place?: string): UserError {
+  const where = during === 'map' ? `on ${place}` : `for the key ${key.slice(0, 200)}`;
+  return new UserError('job-code', `${during} threw ${where}:\n${stack}`);
+}
+
+export const mapReduceStage = defineStage({
+  schema: mapReduceSchema,
+  operations: [mapOperation, reduceOperation, tabulateOperation],
+  reads: ({ from }) => [from],
+
+  async forecast(_spec, context) {
+    const { parts } = onlyTable(context);
+    context.note(
+      'map',
+      "the job's map and combine → shuffle by key",
+      pack(parts, ({ weight }) => weight, context.manifest.partitionBytes).length,
+    );
+    context.note('reduce', "the job's reduce");
+    return undefined;
+  },
+
+  async run({ from }, context) {
+    const table = onlyTable(context);
+    const { origins } = table;
+    const { partitionBytes, job } = context.manifest;
+    const stage = { job, stage: context.name };
+    const buckets = bucketsFor(weightOf(table), partitionBytes);
+    const groups = pack(table.parts, ({ weight }) => weight, partitionBytes);
+    const mapped = await Promise.all(
+      groups.map(async (parts, index) => {
+        const slice = sliceOf(origins ? [...table.columns, LINE_COLUMN] : table.columns, parts);
+        const { parts: written, thrown } = await context.task('map', mapOperation, { ...stage, slice, buckets });
+        if (!thrown) return written;
+        const row = rowsOf({ parts: groups.slice(0, index).flat() }) + (thrown.row ?? 0) + 1;
+        throw failure(thrown, origins ? lineName(origins, thrown.line ?? 0) : `row ${row} of "${from}"`);
+      }),
+    );
+    const [shares] = shareOut([mapped.flat()], partitionBytes);
+    const reduced = await Promise.all(
+      shares.map(async (parts) => {
+        const result = await context.task('reduce', reduceOperation, { ...stage, slice: sliceOf(PAIR_COLUMNS, parts) });
+        if (result.thrown) throw failure(result.thrown);
+        return result;
+      }),
+    );
+
+    const typed = typesFrom(reduced);
+    const fields = typed.map(({ name }) => name);
+    const columns = distinctNames(fields.map((name) => name || 'column')).map((name, index) => ({
+      name,
+      type: typed[index].type,
+    }));
+    const parts = await Promise.all(
+      reduced.flatMap(({ rows }) =>
+        rows ? [context.task('reduce', tabulateOperation, { rows, fields, columns })] : [],
+      ),
+    );
+    // This gives a small result an order that does not depend on the number of reducers.
+    const unordered = { columns: columns.length > 0 ? columns : NO_ROWS, parts, ordered: false };
+    return { table: rowsOf(unordered) > SMALL_TABLE_ROWS ? unordered : await inStableOrder(context, unordered) };
+  },
+});

@@ -1,0 +1,42 @@
+import { closeSync, openSync, readSync, writeFileSync } from 'node:fs';
+import { StringDecoder } from 'node:string_decoder';
+import { limits } from '../../common/limits.js';
+import { MB } from '../../common/quantities.js';
+
+/** JSON never holds a raw tab or line break, so tab-separated JSON needs no quoting. */
+export const TAB_SEPARATED = `delim '\t', quote '', escape '', header false`;
+export const READ_TAB_SEPARATED = `delim = '\t', quote = '', escape = '', header = false, auto_detect = false, hive_partitioning = false, max_line_size = ${limits.recordBytes}, buffer_size = ${2 * limits.recordBytes}`;
+
+/** Writes lines without waiting, because a job's functions call it from code that cannot wait. */
+export class LineWriter {
+  private pending = '';
+
+  constructor(readonly path: string) {
+    writeFileSync(path, '');
+  }
+
+  write(line: string): void {
+    this.pending += `${line}\n`;
+    if (this.pending.length >= MB) this.flush();
+  }
+
+  flush(): void {
+    writeFileSync(this.path, this.pending, { flag: 'a' });
+    this.pending = '';
+  }
+}
+
+/** Reads lines without waiting, so that `reduce` can use a plain loop over more values than memory holds. */
+export function* readLines(path: string): Generator<string, undefined> {
+  const file = openSync(path, 'r');
+  const [chunk, decoder] = [Buffer.allocUnsafe(MB), new StringDecoder()];
+  try {
+    for (let rest = '', size = readSync(file, chunk); size > 0; size = readSync(file, chunk)) {
+      const lines = (rest + decoder.write(chunk.subarray(0, size))).split('\n');
+      rest = lines.pop() as string;
+      yield* lines;
+    }
+  } finally {
+    closeSync(file);
+  }
+}

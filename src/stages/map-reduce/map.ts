@@ -1,0 +1,128 @@
+import { codeOf } from '../../common/errors.js';
+import type { Operation } from '../../runtime/task.js';
+import { BUCKET } from '../../sql/flow.js';
+import { bucketOf } from '../../sql/shuffle.js';
+import { LINE_COLUMN, type Part, type Slice } from '../../sql/table.js';
+import { type Column, pathToRead } from '../../sql/text.js';
+import { jsonRows } from '../../sql/values.js';
+import { LocalParts } from '../tables/mount.js';
+import { withSession } from '../tables/session.js';
+import { writeBuckets } from '../tables/write.js';
+import {
+  type Data,
+  encode,
+  functionsOf,
+  type MapReduceFunctions,
+  type Row,
+  type StageRef,
+  stackOf,
+  type Thrown,
+} from './functions.js';
+import { LineWriter, READ_TAB_SEPARATED } from './lines.js';
+
+/** A key's values are combined when there are this many, and all keys are written out when they hold this many. */
+const VALUES_PER_KEY = 64;
+const VALUES_HELD = 500_000;
+
+/** `key` is equal for equal keys. `shown` is the key as it was emitted, if that is spelt otherwise. */
+export const PAIR_COLUMNS: Column[] = ['key', 'shown', 'value'].map((name) => ({ name, type: 'VARCHAR' }));
+
+export const mapOperation: Operation<StageRef & { slice: Slice; buckets: number }, { parts: Part[]; thrown?: Thrown }> =
+  {
+    name: 'map',
+    run: ({ slice, buckets, ...stage }, context) =>
+      withSession(context, async (session) => {
+        const functions = await functionsOf(context, stage);
+        const pairs = new Pairs(functions, new LineWriter(context.scratch('pairs.tsv')));
+        const emit = (key: Data, value: Data): void => pairs.add(key, value);
+        const names = slice.columns.map(({ name }) => name).filter((name) => name !== LINE_COLUMN.name);
+        const query = (await LocalParts.fetch(context, session, [slice])).query(slice);
+        const thrown = (error: unknown, where: Omit<Thrown, 'stack' | 'during'>): { parts: Part[]; thrown: Thrown } => {
+          if (codeOf(error) === 'ENOSPC') throw error;
+          return {
+            parts: [],
+            thrown: {
+              stack: stackOf(error),
+              ...(pairs.combining ? { during: 'combine', key: pairs.combining } : { during: 'map', ...where }),
+            },
+          };
+        };
+        let row = 0;
+        for await (const rows of jsonRows(await session.stream(query))) {
+          for (const values of rows) {
+            try {
+              const pending = functions.map(
+                Object.fromEntries(names.map((name, index) => [name, values[index]])) as Row,
+                emit,
+              );
+              if (pending instanceof Promise) await pending;
+            } catch (error) {
+              return thrown(error, { row, line: values[names.length] as number | undefined });
+            }
+            row++;
+          }
+        }
+        try {
+          pairs.flush();
+        } catch (error) {
+          return thrown(error, {});
+        }
+        const columns = `columns = {${PAIR_COLUMNS.map(({ name, type }) => `'${name}': '${type}'`).join(', ')}}`;
+        const bucketed = `SELECT *, ${bucketOf(['key'], buckets)} AS ${BUCKET} FROM read_csv(${pathToRead(pairs.file.path)}, ${READ_TAB_SEPARATED}, ${columns})`;
+        return { parts: await writeBuckets(context, session, 'pairs', bucketed, PAIR_COLUMNS) };
+      }),
+  };
+
+/** Collects what `map` emits, and combines it if the job can. */
+class Pairs {
+  /** The key whose values `combine` is working on. */
+  combining?: string;
+  private readonly held = new Map<string, { key: Data; values: Data[] }>();
+  private count = 0;
+
+  constructor(
+    private readonly functions: MapReduceFunctions,
+    readonly file: LineWriter,
+  ) {}
+
+  add(key: Data, value: Data): void {
+    const shown = encode(key, 'key');
+    const sorted = shown.includes('{') ? JSON.stringify(key, sortFields) : shown;
+    const name = `${sorted}\t${sorted === shown ? '' : shown}`;
+    const text = encode(value, 'value');
+    if (!this.functions.combine) {
+      this.file.write(`${name}\t${text}`);
+      return;
+    }
+    const entry = this.held.get(name) ?? { key: JSON.parse(shown), values: [] as Data[] };
+    this.held.set(name, entry);
+    // A copy, since the job may go on to change an object that it has emitted.
+    if (entry.values.push(typeof value === 'object' ? JSON.parse(text) : value) === VALUES_PER_KEY) {
+      entry.values = [this.combine(entry)];
+      this.count -= VALUES_PER_KEY - 1;
+    }
+    if (++this.count >= VALUES_HELD) this.flush();
+  }
+
+  flush(): void {
+    for (const [name, entry] of this.held) this.file.write(`${name}\t${JSON.stringify(this.combine(entry))}`);
+    this.held.clear();
+    this.count = 0;
+    this.file.flush();
+  }
+
+  private combine({ key, values }: { key: Data; values: Data[] }): Data {
+    if (values.length === 1) return values[0];
+    this.combining = JSON.stringify(key);
+    const combined = this.functions.combine?.(key, values) as Data;
+    encode(combined, 'combined value');
+    this.combining = undefined;
+    return combined;
+  }
+}
+
+/** Objects with the same fields in another order are the same key. */
+function sortFields(_name: string, value: unknown): unknown {
+  if (typeof value !== 'object' || value === null || Array.isArray(value)) return value;
+  return Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)));
+}

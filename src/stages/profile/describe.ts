@@ -1,0 +1,198 @@
+import type { Json } from '@duckdb/node-api';
+import { type ColumnType, columnTypeOf } from '../../input/reading.js';
+import { correlationMatrix } from '../../ml/correlation.js';
+import { type Histogram, histogramOf } from '../../ml/evaluation/details.js';
+import { deviationOf, type Moments, quantile } from '../../ml/vectors.js';
+import type { Operation } from '../../runtime/task.js';
+import type { Session } from '../../sql/database.js';
+import { type Part, rowsOf, sliceOf } from '../../sql/table.js';
+import { type Column, identifier, literal } from '../../sql/text.js';
+import { allJsonRows } from '../../sql/values.js';
+import { LocalParts } from '../tables/mount.js';
+import { withSession } from '../tables/session.js';
+import { loadState } from '../tables/state.js';
+import { writePart } from '../tables/write.js';
+import {
+  distinctFrom,
+  EXTREME,
+  finiteValues,
+  MOST_CORRELATED,
+  mergeSketches,
+  numericColumns,
+  type Sketch,
+} from './sketch.js';
+
+const TOP_VALUES = 10;
+/** Values are compared for near-twins among this many of the commonest. */
+const COMPARED_VALUES = 200;
+const BINS = 20;
+const LONGEST_TEXT = 200;
+
+export interface ColumnProfile {
+  name: string;
+  type: ColumnType;
+  nulls: number;
+  distinct: number;
+  min: Json;
+  max: Json;
+  /** For numbers. The deviation is the sample's, and quartiles interpolate. */
+  mean?: number;
+  deviation?: number | null;
+  quartiles?: number[];
+  histogram?: Histogram;
+  top: { value: Json; count: number }[];
+  /** Two values of text that differ only in spaces, letter case or how accents are stored. */
+  twins?: [string, string];
+}
+
+export interface Description {
+  columns: ColumnProfile[];
+  correlation: { columns: string[]; matrix: (number | null)[][] };
+  /** Known only when the sample is the whole table. */
+  duplicateRows?: number;
+  part: Part;
+}
+
+/** A profile as a table: a row for each column. */
+export const PROFILE_COLUMNS: Column[] = Object.entries({
+  name: 'VARCHAR',
+  type: 'VARCHAR',
+  nulls: 'BIGINT',
+  distinct_values: 'BIGINT',
+  mean: 'DOUBLE',
+  deviation: 'DOUBLE',
+  min: 'DOUBLE',
+  q1: 'DOUBLE',
+  median: 'DOUBLE',
+  q3: 'DOUBLE',
+  max: 'DOUBLE',
+}).map(([name, type]) => ({ name, type }));
+
+interface DescribeInput {
+  columns: Column[];
+  rows: number;
+  exact: boolean;
+  shares: { sketch: string; sample: Part }[];
+}
+
+/** Merges the sketches, and takes from the sample what they cannot give. */
+export const describeOperation: Operation<DescribeInput, Description> = {
+  name: 'describe',
+  run: ({ columns, rows, exact, shares }, context) =>
+    withSession(context, async (session) => {
+      let sketch = await loadState<Sketch>(context.store, shares[0].sketch);
+      for (const share of shares.slice(1)) sketch = mergeSketches(sketch, await loadState(context.store, share.sketch));
+      const slice = sliceOf(
+        [...columns, EXTREME],
+        shares.map(({ sample }) => sample),
+      );
+      const kept = (await LocalParts.fetch(context, session, [slice])).query(slice);
+      await session.run(
+        `CREATE TEMP TABLE sample AS SELECT * EXCLUDE (${EXTREME.name}) FROM (${kept}) WHERE NOT ${EXTREME.name}`,
+      );
+      const ends = columns.map(({ name }) => `min(${identifier(name)}), max(${identifier(name)})`);
+      const [extremes] = await allJsonRows(
+        await session.stream(`SELECT ${ends.join(', ')} FROM (${kept}) WHERE ${EXTREME.name}`),
+      );
+      const sampleRows = rowsOf(slice) - 2 * shares.length;
+      const scaled = (count: number): number => Math.round((count * rows) / sampleRows);
+
+      const numeric = numericColumns(columns);
+      const numbers = await finiteValues(session, 'sample', numeric, sampleRows);
+      const profiles: ColumnProfile[] = [];
+      for (const [index, column] of columns.entries()) {
+        const { distinct, top, twins } = await commonest(session, column);
+        const [min, max] = [extremes[2 * index], extremes[2 * index + 1]].map(shortened);
+        const type = columnTypeOf(column.type);
+        const at = numeric.indexOf(column);
+        profiles.push({
+          name: column.name,
+          type,
+          nulls: rows - sketch.values[index],
+          distinct: exact ? distinct : Math.min(sketch.values[index], distinctFrom(sketch.hashes[index])),
+          min,
+          max,
+          ...(at >= 0 &&
+            spreadOf(numbers[at], sketch.moments[at], type === 'integer', [Number(min), Number(max)], scaled)),
+          // A value that a sample holds once may well be unique.
+          top: top
+            .filter(({ count }) => exact || count > 1)
+            .map(({ value, count }) => ({ value: shortened(value), count: scaled(count) })),
+          twins,
+        });
+      }
+      const correlated = numeric.slice(0, MOST_CORRELATED);
+      return {
+        columns: profiles,
+        correlation: {
+          columns: correlated.map(({ name }) => name),
+          matrix: correlationMatrix(sketch.pairs, sketch.moments.slice(0, MOST_CORRELATED)),
+        },
+        duplicateRows: exact
+          ? rows - (await session.count('SELECT count(*) FROM (SELECT DISTINCT * FROM sample)'))
+          : undefined,
+        part: await writePart(context, session, 'profile', asTable(profiles), PROFILE_COLUMNS),
+      };
+    }),
+};
+
+const shortened = (value: Json): Json =>
+  typeof value === 'string' && value.length > LONGEST_TEXT ? `${value.slice(0, LONGEST_TEXT)}…` : value;
+
+async function commonest(
+  session: Session,
+  { name, type }: Column,
+): Promise<Pick<ColumnProfile, 'distinct' | 'top' | 'twins'>> {
+  const counts = `SELECT ${identifier(name)} AS v, count(*) AS n FROM sample WHERE ${identifier(name)} IS NOT NULL GROUP BY 1`;
+  const found = await allJsonRows(
+    await session.stream(`SELECT v, n, count(*) OVER () FROM (${counts}) ORDER BY n DESC, v LIMIT ${COMPARED_VALUES}`),
+  );
+  const seen = new Map<string, string>();
+  let twins: [string, string] | undefined;
+  for (const [value] of type === 'VARCHAR' ? (found as [string][]) : []) {
+    const plain = value.normalize('NFKC').trim().toLowerCase();
+    if (seen.has(plain) && value.length <= LONGEST_TEXT) twins ??= [seen.get(plain) as string, value];
+    seen.set(plain, value);
+  }
+  return {
+    distinct: Number(found[0]?.[2] ?? 0),
+    top: found.slice(0, TOP_VALUES).map(([value, count]) => ({ value, count: Number(count) })),
+    twins,
+  };
+}
+
+function spreadOf(
+  values: Float64Array,
+  moments: Moments,
+  whole: boolean,
+  ends: number[],
+  scaled: (count: number) => number,
+): Partial<ColumnProfile> {
+  if (moments.weight === 0) return {};
+  const sorted = values.filter((value) => !Number.isNaN(value)).sort();
+  const summary = { mean: moments.mean, deviation: moments.weight > 1 ? deviationOf(moments, 1) : null };
+  if (sorted.length === 0) return summary;
+  const [least, most] = ends.every(Number.isFinite) ? ends : [sorted[0], sorted[sorted.length - 1]];
+  // Whole numbers get bins that each hold equally many of them.
+  const step = Math.ceil((most - least + 1) / (1.5 * BINS));
+  const bins = Math.ceil((most - least + 1) / step);
+  const { edges, counts } = whole
+    ? histogramOf(sorted, bins, least - 0.5, least - 0.5 + bins * step)
+    : histogramOf(sorted, BINS, least, most);
+  return {
+    ...summary,
+    quartiles: [0.25, 0.5, 0.75].map((share) => quantile(sorted, share)),
+    histogram: { edges, counts: counts.map(scaled) },
+  };
+}
+
+function asTable(profiles: readonly ColumnProfile[]): string {
+  const rows = profiles.map(
+    ({ name, type, nulls, distinct, mean, deviation, min, max, quartiles = [null, null, null] }) => {
+      const numbers =
+        mean === undefined ? Array.from({ length: 7 }, () => null) : [mean, deviation, min, ...quartiles, max];
+      return `(${[name, type, nulls, distinct, ...numbers].map((value) => (value === null ? 'NULL' : literal(String(value)))).join(', ')})`;
+    },
+  );
+  return `SELECT * FROM (VALUES ${rows.join(', ')}) t(${PROFILE_COLUMNS.map(({ name }) => identifier(name)).join(', ')})`;
+}

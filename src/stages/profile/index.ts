@@ -1,0 +1,112 @@
+import { z } from 'zod';
+import { columnTypeOf } from '../../input/reading.js';
+import { MAIN_TABLE } from '../../job/schema.js';
+import { rowsOf, type Table } from '../../sql/table.js';
+import { identifier } from '../../sql/text.js';
+import { defineStage, onlyTable, type StageContext } from '../stage.js';
+import { queryRows } from '../tables/query.js';
+import { rowRanges } from '../tables/ranges.js';
+import { type ColumnProfile, type Description, describeOperation, PROFILE_COLUMNS } from './describe.js';
+import { sketchOperation } from './sketch.js';
+
+/** Every figure is exact for a table within both of these. */
+const EXACT_ROWS = 1_000_000;
+const EXACT_CELLS = 20_000_000;
+const SAMPLE_ROWS = 200_000;
+/** Tasks follow from the table's shape and not from its parts, so the sums are the same at any partition size. */
+const CELLS_PER_TASK = 6_000_000;
+const MOST_FLAGGED = 200;
+
+export interface ProfileMetrics {
+  rows: number;
+  duplicateRows: number;
+  /** The figures that are estimates, from sketches or a sample. Empty when all are exact. */
+  approximate: string[];
+  columns: ColumnProfile[];
+  correlation: Description['correlation'] & { threshold: number; flagged: { a: string; b: string; r: number }[] };
+}
+
+const taskCount = (table: Table): number =>
+  Math.min(rowsOf(table), Math.ceil((rowsOf(table) * table.columns.length) / CELLS_PER_TASK));
+
+export const profileStage = defineStage({
+  schema: z.strictObject({
+    kind: z.literal('profile'),
+    from: z.string().default(MAIN_TABLE),
+    correlationThreshold: z.number().min(0).max(1).default(0.8),
+  }),
+  operations: [sketchOperation, describeOperation],
+  reads: ({ from }) => [from],
+
+  async forecast(_spec, context) {
+    context.note('map', 'sketch each column', taskCount(onlyTable(context)));
+    context.note('reduce', 'merge the sketches', 1);
+    return { columns: PROFILE_COLUMNS, parts: [], ordered: true };
+  },
+
+  async run({ correlationThreshold: threshold }, context) {
+    const table = onlyTable(context);
+    const rows = rowsOf(table);
+    const exact = rows <= EXACT_ROWS && rows * table.columns.length <= EXACT_CELLS;
+    const [{ columns, correlation, duplicateRows = 0, part }, duplicates] = await Promise.all([
+      describe(context, table, exact),
+      exact ? undefined : countDuplicates(context, table),
+    ]);
+    const flagged = correlation.matrix
+      .flatMap((row, i) =>
+        row.flatMap((r, j) =>
+          j > i && r !== null && Math.abs(r) > threshold
+            ? [{ a: correlation.columns[i], b: correlation.columns[j], r }]
+            : [],
+        ),
+      )
+      .sort((x, y) => Math.abs(y.r) - Math.abs(x.r))
+      .slice(0, MOST_FLAGGED);
+    for (const { name, twins } of columns.filter((column) => column.twins).slice(0, 10)) {
+      const pair = twins?.map((value) => JSON.stringify(value)).join(' and ');
+      context.warn({
+        code: 'similar-values',
+        message: `Column "${name}" has both ${pair}, which count as different. Unify them in SQL, or see input.trim (--trim).`,
+      });
+    }
+    const metrics: ProfileMetrics = {
+      rows,
+      duplicateRows: duplicates ?? duplicateRows,
+      approximate: exact ? [] : ['distinct', 'quartiles', 'histogram', 'top', 'duplicateRows'],
+      columns: columns.map(({ twins: _, ...column }) => column),
+      correlation: { ...correlation, threshold, flagged },
+    };
+    return { table: { columns: PROFILE_COLUMNS, parts: part ? [part] : [], ordered: true }, metrics };
+  },
+});
+
+async function describe(
+  context: StageContext,
+  table: Table,
+  exact: boolean,
+): Promise<Omit<Description, 'part'> & Partial<Description>> {
+  const { columns } = table;
+  const rows = rowsOf(table);
+  if (rows === 0) {
+    const empty = { nulls: 0, distinct: 0, min: null, max: null, top: [] };
+    return {
+      columns: columns.map(({ name, type }) => ({ name, type: columnTypeOf(type), ...empty })),
+      correlation: { columns: [], matrix: [] },
+    };
+  }
+  const stride = exact ? 1 : Math.max(2, Math.ceil(rows / Math.min(SAMPLE_ROWS, EXACT_CELLS / 2 / columns.length)));
+  const { seed } = context.manifest;
+  const shares = await Promise.all(
+    rowRanges(table, columns, taskCount(table)).map((range) =>
+      context.task('map', sketchOperation, { range, stride, seed }),
+    ),
+  );
+  return context.task('reduce', describeOperation, { columns, rows, exact, shares });
+}
+
+/** By a 64-bit hash of each row, which is far less to shuffle than the rows. */
+async function countDuplicates(context: StageContext, table: Table): Promise<number> {
+  const row = table.columns.map(({ name }) => identifier(name)).join(', ');
+  const [[distinct]] = await queryRows(context, `SELECT count(DISTINCT hash(${row})) FROM t`, new Map([['t', table]]));
+  return rowsOf(table) - Number(distinct);
+}

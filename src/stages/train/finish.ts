@@ -1,0 +1,108 @@
+import { distinctNames, findNamed } from '../../common/names.js';
+import { columnTypeOf } from '../../input/reading.js';
+import { frameOf, select } from '../../ml/data/dataset.js';
+import { TEST } from '../../ml/data/split.js';
+import { compileModel, type Model, type ModelColumn } from '../../ml/model.js';
+import { decodeModel } from '../../ml/model-format.js';
+import type { Finalist } from '../../ml/tuning/tune.js';
+import { collect, type Store } from '../../runtime/store.js';
+import type { Operation } from '../../runtime/task.js';
+import { labelSql, mountPredictions, predictionColumns, predictionType } from '../../serve/prediction-sql.js';
+import type { Part, Table } from '../../sql/table.js';
+import { type Column, identifier } from '../../sql/text.js';
+import type { StageContext } from '../stage.js';
+import { type RowRange, rangeQuery } from '../tables/ranges.js';
+import { withSession } from '../tables/session.js';
+import { writePart } from '../tables/write.js';
+import type { TrainColumns } from './columns.js';
+import { type BlockRef, openBlock } from './frames.js';
+import type { Problem } from './problem.js';
+
+/** The winner as a model, which names only the columns that it uses. `kept` is their places among the features. */
+export function assembleModel(
+  context: StageContext,
+  table: Table,
+  columns: TrainColumns,
+  problem: Problem,
+  kept: number[],
+  { candidate, standing, refit }: Finalist,
+): Omit<Model, 'version'> {
+  const { definition } = context.manifest;
+  const { classes } = problem.split;
+  const features = kept.map((index) => columns.features[index]);
+  const needed = columns.sourcesOf(features.map(({ name }) => name));
+  const asRead = ({ name, type }: Column): ModelColumn => {
+    const { decimal, dateOrder } = findNamed(context.inputColumns, name) ?? {};
+    return { name, type: columnTypeOf(type), decimal, dateOrder };
+  };
+  const encoders = refit.preparation.encoders.map((encoder) => ({ ...encoder, column: kept.indexOf(encoder.column) }));
+  return {
+    job: definition.name,
+    stage: context.name,
+    table: [...context.tables.keys()][0],
+    id: columns.id,
+    task: problem.task,
+    target: columns.target,
+    classes,
+    positive: problem.positive === undefined ? undefined : classes?.[problem.positive],
+    threshold: refit.threshold,
+    inputs: table.columns.filter(({ name }) => needed.includes(name)).map(asRead),
+    nulls: definition.input.nulls,
+    derive: columns.derive.filter(({ name }) => needed.includes(name)),
+    features,
+    preparation: { ...refit.preparation, encoders },
+    learner: candidate.learner,
+    params: standing.params,
+    predictor: refit.predictor,
+  };
+}
+
+export async function loadModelAt(store: Store, key: string): Promise<Model> {
+  return decodeModel(await collect(store.get(key)), key);
+}
+
+/** A train stage's own table: each test row's number, id, actual value and prediction. */
+export function testColumns(model: Pick<Model, 'task' | 'target' | 'classes'>, id: readonly Column[]): Column[] {
+  const own = [
+    { name: 'row', type: 'BIGINT' },
+    { name: 'actual', type: predictionType(model) },
+    ...predictionColumns(model),
+  ];
+  const names = distinctNames([...own, ...id].map(({ name }) => name));
+  return [own[0], ...id.map(({ type }) => ({ name: names[own.length], type })), ...own.slice(1)];
+}
+
+/** Predicts a block's test rows with the saved model, as anyone who loads it later would. */
+export const testOperation: Operation<{ block: BlockRef; model: string; kept: number[]; ids: RowRange }, Part> = {
+  name: 'test',
+  run: ({ block: ref, model: key, kept, ids }, context) =>
+    withSession(context, async (session) => {
+      const model = await loadModelAt(context.store, key);
+      const block = openBlock(context, ref);
+      const frame = await frameOf(block);
+      const { rows, y } = await select(block, { heldOut: TEST, held: true });
+      const features = {
+        rows: frame.rows,
+        columns: kept.map((index) => frame.columns[index]),
+        levels: kept.map((index) => frame.levels[index]),
+      };
+      const predicted = await mountPredictions(session, model, compileModel(model)(features, rows), {
+        position: Float64Array.from(rows),
+        actual: y,
+      });
+      const [id] = ids.columns;
+      const source = id
+        ? ` JOIN (SELECT row_number() OVER () - 1 AS n, ${identifier(id.as)} AS id FROM (${await rangeQuery(context, session, ids)})) ON n = position`
+        : '';
+      const columns = testColumns(model, ids.columns);
+      const items = [`position + ${ref.firstRow + 1}`, ...(id ? ['id'] : []), labelSql(model, 'actual'), ...predicted];
+      const named = items.map((item, index) => `${item} AS ${identifier(columns[index].name)}`);
+      return writePart(
+        context,
+        session,
+        'test',
+        `SELECT ${named.join(', ')} FROM __predicted${source} ORDER BY 1`,
+        columns,
+      );
+    }),
+};

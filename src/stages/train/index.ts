@@ -1,0 +1,154 @@
+import { UserError } from '../../common/errors.js';
+import { formatCount, sum } from '../../common/quantities.js';
+import type { ModelColumn } from '../../ml/model.js';
+import { encodeModel } from '../../ml/model-format.js';
+import type { Study } from '../../ml/tuning/programs.js';
+import { tune } from '../../ml/tuning/tune.js';
+import { keys } from '../../runtime/keys.js';
+import { rowsOf, type Table } from '../../sql/table.js';
+import { defineStage, onlyTable, type StageContext, type StageResult } from '../stage.js';
+import { inStableOrder } from '../tables/query.js';
+import { rowRanges } from '../tables/ranges.js';
+import { resolveColumns, type TrainColumns } from './columns.js';
+import { blockCount, type Extracted, extractOperation } from './extract.js';
+import { assembleModel, testColumns, testOperation } from './finish.js';
+import {
+  fitOperation,
+  fitsOneWorker,
+  inOneWorker,
+  mergeOperation,
+  overManyWorkers,
+  passOperation,
+} from './placement.js';
+import { defineProblem, impliedTask } from './problem.js';
+import { resultWarnings, trainMetrics } from './results.js';
+import { screenFeatures } from './screen.js';
+import { type TrainSpec, trainSchema } from './spec.js';
+
+export const trainStage = defineStage({
+  schema: trainSchema,
+  operations: [extractOperation, fitOperation, passOperation, mergeOperation, testOperation],
+  reads: ({ from }) => [from],
+
+  async forecast(spec, context) {
+    await resolveColumns(spec, onlyTable(context).columns, context.manifest.definition.input.id);
+    impliedTask(spec);
+    context.note('map', 'extract the features');
+    context.note(
+      'map',
+      `cross-validate ${spec.candidates?.map(({ learner }) => learner).join(', ') ?? 'the default learners'}`,
+    );
+    context.note('reduce', "refit each candidate's best setting, and score the test rows");
+    // The type of its predictions depends on the target's values.
+    return undefined;
+  },
+
+  run: train,
+});
+
+async function train(spec: TrainSpec, context: StageContext): Promise<StageResult> {
+  const { manifest, name, warn } = context;
+  const table = await inStableOrder(context, onlyTable(context));
+  if (rowsOf(table) === 0) throw new UserError('bad-target', `The table "${spec.from}" has no rows to train on.`);
+  const columns = await resolveColumns(spec, table.columns, manifest.definition.input.id);
+  columns.warnings.forEach(warn);
+  // A frame holds the features, then the target, then the groups as text.
+  const framed = [
+    ...columns.features,
+    columns.target,
+    ...columns.groups.map((group): ModelColumn => ({ ...group, type: 'text' })),
+  ];
+  const target = columns.features.length;
+  const { extracted, single } = await extract(spec, context, table, columns, framed);
+
+  const problem = defineProblem(spec, { ...columns.target, column: target }, extracted, manifest.seed, warn);
+  const kept = screenFeatures(
+    columns.features,
+    extracted.map(({ facts }) => facts),
+    spec.features !== undefined,
+    warn,
+  );
+  const ids = rowRanges(
+    table,
+    table.columns.filter((column) => column.name === columns.id?.name),
+    extracted.length,
+  );
+  const blocks = extracted.map(({ frame }, index) => ({
+    frame,
+    firstRow: ids[index].firstRow,
+    split: problem.split,
+    before: problem.before[index],
+  }));
+  const run = single ? inOneWorker(context, blocks[0]) : overManyWorkers(context, blocks);
+  const { positive, metric, candidates, split } = problem;
+  const study: Study = {
+    features: kept,
+    groups: columns.groups.map((_, index) => target + 1 + index),
+    positive,
+    metric,
+    balance: spec.balance,
+    threshold: spec.threshold,
+  };
+  const [survey, tuned] = await Promise.all([run('survey', study), tune(run, study, candidates, split.folds)]);
+
+  const model = assembleModel(context, table, columns, problem, kept, tuned.finalists[0]);
+  const { version, body } = encodeModel(model);
+  const key = `${keys.work(manifest.runId)}models/${name}-${version}.json`;
+  await context.store.put(key, body);
+  const parts = await Promise.all(
+    blocks.map((block, index) => context.task('map', testOperation, { block, model: key, kept, ids: ids[index] })),
+  );
+
+  const [names, groups] = [framed, columns.groups].map((list) => list.map((column) => column.name));
+  const findings = { ...survey, ...tuned, problem, names, groups, features: kept.map((index) => names[index]) };
+  const metrics = trainMetrics(findings, {
+    target: columns.target.sql ?? columns.target.name,
+    placement: single ? 'single' : 'distributed',
+    modelVersion: version,
+  });
+  resultWarnings(findings, metrics).forEach(warn);
+  return {
+    table: { columns: testColumns(model, ids[0].columns), parts: parts.filter(({ rows }) => rows > 0), ordered: true },
+    metrics,
+    model: key,
+  };
+}
+
+/** Turns the table into one block if a worker can hold it or the job insists, and otherwise into several. */
+async function extract(
+  spec: TrainSpec,
+  context: StageContext,
+  table: Table,
+  columns: TrainColumns,
+  framed: ModelColumn[],
+): Promise<{ extracted: Extracted[]; single: boolean }> {
+  const rows = rowsOf(table);
+  const needed = columns.sourcesOf(framed.map(({ name }) => name));
+  const read = table.columns.filter(({ name }) => needed.includes(name));
+  const common = {
+    derive: columns.derive.filter(({ name }) => needed.includes(name)),
+    columns: framed,
+    target: columns.features.length,
+  };
+  const inBlocks = (count: number): Promise<Extracted[]> =>
+    Promise.all(
+      rowRanges(table, read, count).map((range) => context.task('map', extractOperation, { range, ...common })),
+    );
+  const fits = (inputs: number): boolean => fitsOneWorker(rows, framed.length, inputs, context.resources.memoryBytes);
+
+  if (spec.placement === 'single' && rows * framed.length * 8 > context.resources.memoryBytes / 2) {
+    throw new UserError(
+      'too-large',
+      `One worker cannot hold ${formatCount(rows)} rows of ${framed.length} columns. Set placement to "auto".`,
+    );
+  }
+  if (spec.placement === 'single' || (spec.placement === 'auto' && fits(framed.length))) {
+    const extracted = await inBlocks(1);
+    // Only now is it known how many indicators the text columns make.
+    const widths = columns.features.map(({ type }, index) =>
+      type === 'text' ? Math.min(spec.prepare.maxCategories ?? 50, extracted[0].facts[index].distinct) : 1,
+    );
+    if (spec.placement === 'single' || fits(sum(widths))) return { extracted, single: true };
+  }
+  return { extracted: await inBlocks(blockCount(rows, framed.length)), single: false };
+}

@@ -1,0 +1,183 @@
+import { UserError, type Warning } from '../../common/errors.js';
+import { limits } from '../../common/limits.js';
+import { listOf } from '../../common/names.js';
+import { counted, sum } from '../../common/quantities.js';
+import { isNumeric, isTemporal } from '../../input/reading.js';
+import type { Label, Task } from '../../ml/data/frame.js';
+import { type Split, testCounts } from '../../ml/data/split.js';
+import { METRICS, type Metric } from '../../ml/evaluation/scores.js';
+import type { Model } from '../../ml/model.js';
+import { type Candidate, defaultCandidates, expandCandidates, tasksOf } from '../../ml/tuning/candidates.js';
+import type { Extracted } from './extract.js';
+import type { TrainSpec } from './spec.js';
+
+const LEAST_ROWS = 10;
+/** Whole numbers with more distinct values than this are amounts, unless the job says otherwise. */
+const MOST_NUMBERED_CLASSES = 10;
+
+/** What is to be learnt, and how it will be judged. */
+export interface Problem {
+  task: Task;
+  split: Split;
+  /** For each block, the rows of each stratum in the blocks before it. */
+  before: number[][];
+  positive?: number;
+  metric: Metric;
+  candidates: Candidate[];
+}
+
+const refuse = (message: string): UserError => new UserError('bad-target', message);
+const quoted = (label: Label): string => JSON.stringify(label);
+
+/** The task that the job's own settings imply, if they do. It refuses settings that disagree. */
+export function impliedTask(spec: TrainSpec): Task | undefined {
+  const candidates = expandCandidates(spec.candidates ?? [], spec.prepare, spec.folds ?? 5);
+  const forClasses = [
+    spec.balance !== 'none' && 'balance',
+    spec.positive !== undefined && 'positive',
+    spec.threshold !== undefined && 'threshold',
+  ];
+  const claims: { by: string; tasks: readonly Task[] }[] = [
+    ...(spec.task ? [{ by: 'task', tasks: [spec.task] }] : []),
+    ...(spec.metric ? [{ by: `the metric ${spec.metric}`, tasks: [METRICS[spec.metric][0]] }] : []),
+    ...forClasses.flatMap((by) => (by ? [{ by, tasks: ['classification' as const] }] : [])),
+    ...candidates.map((candidate) => ({ by: `the candidate ${candidate.name}`, tasks: tasksOf(candidate) })),
+  ];
+  const [classes, values] = (['regression', 'classification'] as const).map((task) =>
+    claims.find(({ tasks }) => !tasks.includes(task)),
+  );
+  if (classes && values)
+    throw new UserError(
+      'invalid-job',
+      `The stage mixes tasks: ${classes.by} is for classes, and ${values.by} for a regression.`,
+    );
+  const choosing =
+    sum(candidates.map(({ settings }) => settings.length)) !== 1 ||
+    (spec.threshold !== undefined && typeof spec.threshold !== 'number');
+  if (spec.folds === 0 && choosing)
+    throw new UserError(
+      'invalid-job',
+      'With folds: 0 nothing can be chosen. Give one candidate with no grid, or 2 or more folds.',
+    );
+  return classes ? 'classification' : values && 'regression';
+}
+
+export function defineProblem(
+  spec: TrainSpec,
+  target: Model['target'] & { column: number },
+  blocks: readonly Extracted[],
+  seed: number,
+  warn: (warning: Warning) => void,
+): Problem {
+  const facts = blocks.map((block) => block.facts[target.column]);
+  const [rows, nulls] = [sum(facts.map(({ values }) => values)), sum(facts.map((each) => each.nulls))];
+  const name = `The target ${target.sql ?? `"${target.name}"`}`;
+  if (isTemporal(target.type))
+    throw refuse(`${name} is a ${target.type}. Make it a number, with target: { sql: ... }.`);
+  if (rows < LEAST_ROWS)
+    throw refuse(`${name} has a value in ${counted(rows, 'row')}, and training needs at least ${LEAST_ROWS}.`);
+  if (nulls > 0)
+    warn({
+      code: 'null-target',
+      message: `${name} is missing or infinite in ${counted(nulls, 'row')}, which training and testing leave out.`,
+    });
+
+  const countsOf = blocks.map(
+    ({ targetCounts }) =>
+      new Map(targetCounts?.map(([value, count]) => [target.type === 'boolean' ? value === 1 : value, count])),
+  );
+  const labels = [...new Set(countsOf.flatMap((counts) => [...counts.keys()]))].sort((a, b) => (a < b ? -1 : 1));
+  const few = blocks.every(({ targetCounts }) => targetCounts) && labels.length <= limits.classes;
+  if (few && labels.length === 1)
+    throw refuse(
+      `${name} is ${quoted(labels[0])} in every row, so there is nothing to learn. Check the target, or add rows.`,
+    );
+  const numbered =
+    few && facts.every(({ whole }) => whole) && labels.length <= Math.min(MOST_NUMBERED_CLASSES, rows / 3);
+  const task =
+    impliedTask(spec) ??
+    (!isNumeric(target.type) || numbered || (few && labels.length === 2) ? 'classification' : 'regression');
+  if (task === 'regression' && target.type === 'text') {
+    throw refuse(
+      `${name} is text, and a regression needs numbers. Choose learners for classes, or see the warnings about the column.`,
+    );
+  }
+  if (task === 'classification' && (!few || labels.length > rows / 2)) {
+    const many = few
+      ? `${labels.length} different values in ${counted(rows, 'row')}`
+      : `more than ${limits.classes} different values`;
+    throw refuse(
+      `${name} has ${many}, too many for classes. Group them with target: { sql: ... }, or make it a number for a regression.`,
+    );
+  }
+
+  const classes = task === 'classification' ? labels : undefined;
+  const strata = blocks.map(
+    (_, block) => classes?.map((label) => countsOf[block].get(label) ?? 0) ?? [facts[block].values],
+  );
+  const before = [strata[0].map(() => 0)];
+  for (const counts of strata) before.push(before[before.length - 1].map((total, stratum) => total + counts[stratum]));
+  const totals = before.pop() as number[];
+  const split: Split = {
+    seed,
+    testFraction: spec.testFraction,
+    folds: spec.folds ?? (rows > 5000 && !spec.candidates ? 3 : 5),
+    target: target.column,
+    classes,
+    totals,
+  };
+  fitFolds(split, warn);
+  if (sum(testCounts(split)) === 0)
+    throw refuse(`${name} has too few rows in each class to hold any out for a test. Add rows, or merge classes.`);
+  const metric = spec.metric ?? (classes ? (classes.length === 2 ? 'auc' : 'accuracy') : 'rmse');
+  const candidates = expandCandidates(
+    spec.candidates ?? defaultCandidates(task, rows, classes?.length ?? 0),
+    spec.prepare,
+    split.folds,
+  );
+  return { task, split, before, positive: positiveClass(spec, split), metric, candidates };
+}
+
+/** Lowers the number of folds to what the rows allow, and warns of classes that some folds will lack. */
+function fitFolds(split: Split, warn: (warning: Warning) => void): void {
+  const { classes, totals, folds } = split;
+  const training = testCounts(split).map((test, stratum) => totals[stratum] - test);
+  // A fold must hold two classes for most scores to exist, and two rows for the rest.
+  const room = classes ? training.toSorted((a, b) => b - a)[1] : Math.floor(training[0] / 2);
+  if (room < 2 && classes) {
+    const rare = listOf(classes.filter((_, k) => training[k] < 2).map(quoted));
+    throw refuse(
+      `Only one class has rows enough to learn from: ${rare} must have at least 3. Add rows, or check the target.`,
+    );
+  }
+  split.folds = Math.min(folds, Math.max(2, room));
+  const rare = classes?.flatMap((label, k) => (training[k] < folds ? [`${quoted(label)} (${totals[k]})`] : [])) ?? [];
+  const fewer = split.folds < folds ? ` There are ${split.folds} folds instead of ${folds}.` : '';
+  if (rare.length > 0)
+    warn({
+      code: 'rare-class',
+      message: `Some classes have too few rows for every fold, so their scores mean little: ${listOf(rare)}.${fewer}`,
+    });
+  else if (fewer) warn({ code: 'few-rows', message: `The table has few rows.${fewer}` });
+}
+
+/** The stage's own choice, or else true, 1 or yes, or else the rarer class. */
+function positiveClass({ positive, threshold }: TrainSpec, { classes, totals }: Split): number | undefined {
+  if (classes?.length !== 2) {
+    if (positive === undefined && threshold === undefined) return undefined;
+    throw refuse(
+      `"${positive === undefined ? 'threshold' : 'positive'}" needs two classes, and the target has ${classes?.length}.`,
+    );
+  }
+  const spelt = classes.map((label) => String(label).toLowerCase());
+  if (positive !== undefined) {
+    const found = classes.includes(positive)
+      ? classes.indexOf(positive)
+      : spelt.indexOf(String(positive).toLowerCase());
+    if (found < 0)
+      throw refuse(`positive is ${quoted(positive)}, but the classes are ${classes.map(quoted).join(' and ')}.`);
+    return found;
+  }
+  const usual = spelt.findIndex((label) => ['true', '1', 'yes'].includes(label));
+  return usual >= 0 ? usual : Number(totals[1] <= totals[0]);
+}

@@ -1,0 +1,187 @@
+import type { Warning } from '../../common/errors.js';
+import { listOf } from '../../common/names.js';
+import { formatCount, sum } from '../../common/quantities.js';
+import type { Label, Task } from '../../ml/data/frame.js';
+import { testCounts } from '../../ml/data/split.js';
+import { MOST_GROUPS } from '../../ml/evaluation/assess.js';
+import {
+  type ClassDetails,
+  classDetails,
+  type GroupScores,
+  groupScores,
+  type ValueDetails,
+  valueDetails,
+} from '../../ml/evaluation/details.js';
+import { type Coefficients, coefficientsOf, importancesBySource } from '../../ml/evaluation/explain.js';
+import { type Interval, intervalFor } from '../../ml/evaluation/interval.js';
+import { compareScores, type Metric, type Scores, scoresOf } from '../../ml/evaluation/scores.js';
+import type { PrepareOptions } from '../../ml/features/fit-preparation.js';
+import { widthOf } from '../../ml/features/preparation.js';
+import type { Params } from '../../ml/learners/index.js';
+import type { Finalist, Standing, Tuned } from '../../ml/tuning/tune.js';
+import type { Problem } from './problem.js';
+
+/** A column that alone reaches this R², or this mean recall, all but gives the target away. */
+const LEAKING_SCORE = 0.98;
+
+/** A candidate's best setting, refitted on all the training rows. */
+export interface CandidateMetrics {
+  name: string;
+  learner: string;
+  params: Params;
+  prepare: PrepareOptions;
+  /** The learner's inputs, after encoding and any PCA. */
+  inputs: number;
+  /** Each kept component's share of the variance. */
+  pcaVariance?: number[];
+  foldMean: number | null;
+  foldDeviation: number | null;
+  threshold?: number;
+  fitSeconds: number;
+  train: Scores;
+  test: Scores;
+  importances: { feature: string; importance: number }[];
+  coefficients?: Coefficients;
+}
+
+/** A train stage's entry in `metrics.json`. docs/models.md describes it. */
+export interface TrainMetrics extends Partial<ClassDetails>, Partial<ValueDetails> {
+  task: Task;
+  target: string;
+  classes?: Label[];
+  positive?: Label;
+  features: string[];
+  placement: 'single' | 'distributed';
+  trainRows: number;
+  testRows: number;
+  folds: number;
+  metric: Metric;
+  modelVersion: string;
+  best: Pick<CandidateMetrics, 'name' | 'learner' | 'params' | 'threshold'>;
+  train: Scores;
+  test: Scores;
+  interval: Interval | null;
+  baseline: Scores;
+  importances: CandidateMetrics['importances'];
+  coefficients?: Coefficients;
+  groups?: Record<string, GroupScores>;
+  candidates: CandidateMetrics[];
+  leaderboard: Standing[];
+}
+
+export interface Findings extends Tuned {
+  problem: Problem;
+  /** The names of a frame's columns, of the features among them, and of the groups. */
+  names: string[];
+  features: string[];
+  groups: string[];
+  solo: number[];
+  baseline: Scores;
+}
+
+function candidateMetrics({ candidate, standing, refit }: Finalist, { names, problem }: Findings): CandidateMetrics {
+  const { preparation, threshold, fitSeconds, train } = refit;
+  return {
+    name: candidate.name,
+    learner: candidate.learner,
+    params: standing.params,
+    prepare: candidate.prepare,
+    inputs: widthOf(preparation),
+    pcaVariance: preparation.pca?.variance,
+    foldMean: standing.mean,
+    foldDeviation: standing.deviation,
+    threshold,
+    fitSeconds,
+    train,
+    test: scoresOf(refit.test.tally, problem.positive),
+    importances: importancesBySource(refit.importances, preparation, names),
+    coefficients: coefficientsOf(refit.predictor, preparation, names),
+  };
+}
+
+export function trainMetrics(
+  findings: Findings,
+  own: Pick<TrainMetrics, 'target' | 'placement' | 'modelVersion'>,
+): TrainMetrics {
+  const { problem, features, finalists, leaderboard, baseline } = findings;
+  const { task, split, positive, metric } = problem;
+  const { classes } = split;
+  const candidates = finalists.map((finalist) => candidateMetrics(finalist, findings));
+  const [{ name, learner, params, threshold, train, test, importances, coefficients }] = candidates;
+  const { tally, sample, groups } = finalists[0].refit.test;
+  const testRows = sum(testCounts(split));
+  const byGroup = groups.flatMap((tallies, index) =>
+    tallies.size > MOST_GROUPS ? [] : [[findings.groups[index], groupScores(tallies, classes?.length ?? 0, positive)]],
+  );
+  return {
+    task,
+    ...own,
+    classes,
+    positive: positive === undefined ? undefined : classes?.[positive],
+    features,
+    trainRows: sum(split.totals) - testRows,
+    testRows,
+    folds: split.folds,
+    metric,
+    best: { name, learner, params, threshold },
+    train,
+    test,
+    interval: intervalFor(metric, tally, positive),
+    baseline,
+    ...('confusion' in tally ? classDetails(tally, classes ?? [], positive) : sample && valueDetails(tally, sample)),
+    importances,
+    coefficients,
+    groups: byGroup.length > 0 ? Object.fromEntries(byGroup) : undefined,
+    candidates,
+    leaderboard,
+  };
+}
+
+/** What a reader should know before trusting the scores. */
+export function resultWarnings(
+  { features, solo, groups, finalists, problem }: Findings,
+  metrics: TrainMetrics,
+): Warning[] {
+  const { metric, test, baseline, interval, leaderboard, trainRows, candidates } = metrics;
+  const warnings: Warning[] = [];
+  const warn = (code: string, message: string): void => void warnings.push({ code, message });
+  features.forEach((name, index) => {
+    if (solo[index] < LEAKING_SCORE) return;
+    const score = `${metrics.classes ? 'mean recall' : 'R²'} ${solo[index].toFixed(3)}`;
+    warn(
+      'leakage',
+      `"${name}" alone all but gives the target (${score}). If it is not known before the outcome, exclude it.`,
+    );
+  });
+
+  // Recall and its kin can be won by always giving one answer, so the baseline is judged on a score that cannot.
+  const judged = ['precision', 'recall', 'specificity', 'f1'].includes(metric) ? 'auc' : metric;
+  const range = judged === metric ? interval : intervalFor(judged, finalists[0].refit.test.tally, problem.positive);
+  const ends = range ? [range.low, range.high] : [test[judged]];
+  if (typeof test[judged] === 'number' && ends.some((end) => compareScores(judged, end, baseline[judged]) <= 0)) {
+    const how = compareScores(judged, test[judged], baseline[judged]) <= 0 ? 'no better' : 'not clearly better';
+    const scores = `test ${judged} ${test[judged].toPrecision(3)} against ${baseline[judged]?.toPrecision(3)}`;
+    warn('no-better-than-baseline', `The model is ${how} than a baseline that ignores the features (${scores}).`);
+  }
+
+  const diverged = [...new Set(leaderboard.filter((standing) => standing.diverged).map(({ candidate }) => candidate))];
+  if (diverged.length > 0)
+    warn('diverged', `Some fits of ${listOf(diverged)} diverged, and were left out of the choice.`);
+  const stopped = finalists.filter(({ refit }) => refit.converged === false).map(({ candidate }) => candidate.name);
+  if (stopped.length > 0)
+    warn('not-converged', `${listOf(stopped)} stopped short of the optimum. Raise maxIter or regParam.`);
+  if (candidates[0].inputs > trainRows) {
+    const sizes = `${formatCount(candidates[0].inputs)} inputs and only ${formatCount(trainRows)} training rows`;
+    warn(
+      'more-features-than-rows',
+      `The model has ${sizes}, so it can fit them by chance. Trust the test scores alone.`,
+    );
+  }
+  const skipped = groups.filter((name) => !Object.hasOwn(metrics.groups ?? {}, name)).map((name) => `"${name}"`);
+  if (skipped.length > 0)
+    warn(
+      'too-many-groups',
+      `No scores by ${listOf(skipped)}: there are over ${MOST_GROUPS} values. Derive bands, and group by those.`,
+    );
+  return warnings;
+}

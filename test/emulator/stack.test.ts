@@ -1,0 +1,227 @@
+import { cpSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { gzipSync } from 'node:zlib';
+import { afterAll, beforeAll, expect, it } from 'vitest';
+import { generate as gpaRows } from '../../jobs/samples/gpa.js';
+import { collect } from '../../src/runtime/store.js';
+import { mayfly, mayflyJson, results } from '../support/cli.js';
+import { startEmulator } from '../support/emulators.js';
+import { fileWith, folderWith, root } from '../support/files.js';
+import { tablesOf } from '../support/in-process.js';
+import { dataFile, describeWith, python, referenceData } from '../support/prerequisites.js';
+import { expectExamsTables, expectStressTables } from '../support/reference-answers.js';
+import { deployStack } from '../support/stack.js';
+
+const WORDS_JOB = `
+import { defineJob, mapReduce } from 'mayfly';
+import { split } from 'splitter';
+export default defineJob({ name: 'words', stages: { counts: mapReduce<string, number, { text: string }>({
+  map(row, emit) {
+    if (row.text === 'boom') throw new Error('the map broke');
+    for (const word of split(row.text)) emit(word, 1);
+  },
+  reduce: (word, ones) => [...ones].length,
+}) } });`;
+
+const gpaCsv = (rows) => [...gpaRows(rows, 3)].join('\n');
+
+describeWith(python, 'the deployed stack', () => {
+  const state = {};
+  beforeAll(async () => {
+    const jobs = folderWith({
+      'words.ts': WORDS_JOB,
+      'node_modules/splitter/index.js': "exports.split = (text) => text.split(' ');",
+    });
+    cpSync(join(root, 'jobs'), jobs, { recursive: true });
+    state.emulator = await startEmulator();
+    // A driver this short-lived has to hand the longer runs over.
+    Object.assign(state, await deployStack({ jobs, driverTimeout: 12 }));
+  });
+  afterAll(() => state.emulator?.stop());
+
+  const upload = (...args) => state.upload(...args);
+  const file = async ({ job, runId }, path) => collect(state.store.get(`results/${job}/${runId}/${path}`));
+  const addJob = async (name, job) => {
+    const unique = state.unique(name);
+    await state.put(`jobs/${unique}.json`, JSON.stringify(job));
+    return unique;
+  };
+
+  it('says where to upload', () => {
+    expect(state.outputs.MayflyUploadTo).toBe(`s3://${state.outputs.MayflyBucket}/input/<job>/`);
+  });
+
+  describeWith(referenceData, 'on the reference data', () => {
+    it('turns an upload into the metrics and the model that the local engine gives', async () => {
+      const metrics = await upload('stress', 'stress.csv', readFileSync(dataFile('stress.csv')));
+      expect(metrics).toMatchObject({
+        formatVersion: 1,
+        job: 'stress',
+        status: 'succeeded',
+        engine: 'lambda',
+        warnings: [],
+      });
+      expect(Math.min(metrics.work.tasks.map, metrics.work.tasks.reduce)).toBeGreaterThan(5);
+      const out = folderWith();
+      expect(results(metrics)).toEqual(
+        results(await mayflyJson(['run', 'stress', '--input', dataFile('stress.csv'), '--json', '--out', out])),
+      );
+      expect(String(await file(metrics, 'models/model.json'))).toBe(
+        readFileSync(join(out, 'models/model.json'), 'utf8'),
+      );
+      expect(String(await file(metrics, 'tables/by_sleep.csv'))).toBe(
+        readFileSync(join(out, 'tables/by_sleep.csv'), 'utf8'),
+      );
+      expect(await file(metrics, 'tables/levels/_SUCCESS')).toHaveLength(0);
+    });
+
+    it("gives the stress study's tables from small partitions", async () => {
+      const metrics = await upload('stress', 'scaled.csv', readFileSync(dataFile('stress-scaled.csv')), {
+        'partition-size': '64KB',
+      });
+      expect(metrics.stages.levels.tasks.map).toBe(3);
+      await expectStressTables(tablesOf(state.store, metrics).rows);
+    });
+
+    it("gives the exams study's tables", async () => {
+      const metrics = await upload('exams', 'exams.csv', readFileSync(dataFile('exams-no-header.csv')));
+      await expectExamsTables(tablesOf(state.store, metrics).rows);
+      expect(metrics.stages.model.test.r2).toBeGreaterThan(0.9);
+    });
+
+    it.each([
+      ['stroke', 'stroke.csv'],
+      ['risk', 'student-mat.csv'],
+    ])('trains %s as the local engine does', async (job, name) => {
+      const metrics = await upload(job, name, readFileSync(dataFile(name)), { seed: '7' });
+      expect(results(metrics)).toEqual(
+        results(await mayflyJson(['run', job, '--input', dataFile(name), '--seed', '7', '--json'])),
+      );
+    });
+  });
+
+  it('runs the gpa job, handing over from driver to driver', async () => {
+    const metrics = await upload('gpa', 'gpa.csv', gpaCsv(3000));
+    expect(metrics.stages.model.candidates).toHaveLength(16);
+    expect(metrics.stages.model.test.rmse).toBeCloseTo(0.296, 1);
+    expect(await state.store.list('active/')).toEqual([]);
+  });
+
+  it('trains over many workers for a job that was added to the bucket', async () => {
+    const model = {
+      kind: 'train',
+      target: 'GPA',
+      placement: 'distributed',
+      folds: 2,
+      candidates: [{ learner: 'linear' }, { learner: 'tree', params: { maxDepth: 2 } }],
+    };
+    const job = await addJob('spread', { stages: { model } });
+    const metrics = await upload(job, 'gpa.csv', gpaCsv(800));
+    const local = await mayflyJson([
+      'run',
+      fileWith(JSON.stringify({ name: job, stages: { model } }), 'job.json'),
+      '--input',
+      fileWith(gpaCsv(800), 'gpa.csv'),
+      '--json',
+    ]);
+    expect(metrics.stages.model.placement).toBe('distributed');
+    expect(results(metrics)).toEqual(results(local));
+  });
+
+  it('reads only the columns that a query needs of a large part', async () => {
+    const job = await addJob('narrow', {
+      stages: { q: { kind: 'sql', sql: "SELECT Race, count(*), max(GPA) FROM data WHERE Locale = 'City' GROUP BY 1" } },
+    });
+    const csv = gpaCsv(60_000);
+    const metrics = await upload(job, 'gpa.csv.gz', gzipSync(csv));
+    const cities = csv
+      .split('\n')
+      .map((line) => line.split(','))
+      .filter((cells) => cells[7] === 'City' && cells[3] === 'Asian');
+    expect((await tablesOf(state.store, metrics).values('q'))[0]).toEqual([
+      'Asian',
+      cities.length,
+      Math.max(...cities.map((cells) => Number(cells[11]))),
+    ]);
+  });
+
+  it('profiles and models a file that has no job', async () => {
+    const csv = gpaCsv(300).replaceAll(',', ';').replaceAll('.', ',');
+    const metrics = await upload('auto', 'notes de l’été+1.csv', Buffer.from(`\ufeff${csv}`, 'utf16le'), {
+      target: 'GPA',
+    });
+    expect(metrics.input.read).toMatchObject({ encoding: 'utf-16le', delimiter: ';' });
+    expect([metrics.stages.profile.rows, metrics.stages.model.task]).toEqual([300, 'regression']);
+  });
+
+  it('reads a folder once its marker comes, with a further table beside it', async () => {
+    const sql = 'SELECT term, name, sum(n) FROM data JOIN schools USING (school) GROUP BY ALL';
+    const job = await addJob('terms', { inputs: { schools: {} }, stages: { q: { kind: 'sql', sql } } });
+    await state.put(`input/${job}/2026/term=1/part-0.csv`, 'school,n\nGP,1\nGP,2\n');
+    await state.put(`input/${job}/2026/term=2/part-0.csv`, 'n,school\n5,MS\n');
+    await state.put(`input/${job}/2026/schools.csv`, 'school,name\nGP,Pereira\nMS,Silveira\n');
+    const metrics = await upload(job, '2026/_SUCCESS', '');
+    expect(await tablesOf(state.store, metrics).values('q')).toEqual([
+      [1, 'Pereira', 3],
+      [2, 'Silveira', 5],
+    ]);
+    expect((await state.store.list(`results/${job}/`)).filter(({ key }) => key.endsWith('metrics.json'))).toHaveLength(
+      1,
+    );
+  });
+
+  it("runs a job's own functions with the packages that they import", async () => {
+    const metrics = await upload('words', 'a.csv', 'n,text\n1,to be or\n2,not to be\n');
+    expect(await tablesOf(state.store, metrics).values('counts')).toEqual([
+      ['be', 2],
+      ['not', 1],
+      ['or', 1],
+      ['to', 2],
+    ]);
+    const { error } = await upload('words', 'b.csv', 'n,text\n1,fine\n2,boom\n');
+    expect(error.message).toMatch(/^map threw on line 3:\nError: the map broke\n +at .*words\.ts:6:\d+\)?$/);
+  });
+
+  it.each([
+    ['an empty file', 'exams', '', 'empty-input', 'bad.csv is empty'],
+    ['an unknown job', 'stres', 'a\n1\n', 'unknown-job', 'Did you mean "stress"?'],
+    ['a bad row', 'auto', 'a,b\n1,2\n3,4,5\n6,7\n', 'bad-row', 'bad.csv, line 3'],
+  ])('fails for %s with a status in the bucket, and leaves the upload', async (_, job, body, code, message) => {
+    const metrics = await upload(job, 'bad.csv', body);
+    expect(metrics).toMatchObject({
+      status: 'failed',
+      error: { code, fault: 'user', message: expect.stringContaining(message) },
+    });
+    expect(String(await collect(state.store.get(`input/${job}/bad.csv`)))).toBe(body);
+  });
+
+  it('fails for an invalid job with the path of the mistake', async () => {
+    const job = await addJob('broken', { stages: { q: { kind: 'sqll' } } });
+    expect((await upload(job, 'a.csv', 'a\n1\n')).error.message).toContain(
+      'stages.q.kind: "sqll" is not known. Did you mean "sql"?',
+    );
+  });
+
+  it('lets the local engine read from and store in the bucket', async () => {
+    const bucket = `s3://${state.outputs.MayflyBucket}`;
+    await state.put('elsewhere/a.csv', 'k,n\na,1\nb,2\n');
+    await state.put('elsewhere/b.csv', 'k,n\na,4\n');
+    const args = [
+      'sql',
+      'SELECT k, sum(n) AS n FROM data GROUP BY k',
+      '--format',
+      'json',
+      '--store',
+      `${bucket}/laptop`,
+    ];
+    expect(await mayflyJson([...args, '--input', `${bucket}/elsewhere/*.csv`])).toEqual([
+      { k: 'a', n: 5 },
+      { k: 'b', n: 2 },
+    ]);
+    expect(await state.store.head('laptop/results/sql/latest.json')).toBeDefined();
+    expect(await mayfly([...args, '--input', `${bucket}/nothing.csv`])).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining('There is no file'),
+    });
+  });
+});

@@ -1,0 +1,35 @@
+import { spawn } from 'node:child_process';
+import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
+import { folderWith, root } from './files.js';
+
+/** Starts a Node script. `done` gives its exit code and output. */
+export function startNode(args, { cwd = folderWith(), env, input = '' } = {}) {
+  const child = spawn(process.execPath, args, { cwd, env: { ...process.env, ...env } });
+  child.stdin.end(input);
+  const exit = new Promise((resolve) => child.on('close', (code, signal) => resolve(code ?? signal)));
+  const done = Promise.all([exit, text(child.stdout), text(child.stderr)]).then(([code, stdout, stderr]) => ({
+    code,
+    stdout,
+    stderr,
+    cwd,
+  }));
+  return { child, done, cwd };
+}
+
+export const startMayfly = (args, options) => startNode([join(root, 'bin', 'mayfly.js'), ...args], options);
+
+export const mayfly = (args, options) => startMayfly(args, options).done;
+
+/** Runs a command that must succeed, and parses what it prints. */
+export async function mayflyJson(args, options) {
+  const { code, stdout, stderr } = await mayfly(args, options);
+  if (code !== 0) throw new Error(`mayfly ${args.join(' ')} exited with ${code}:\n${stderr}`);
+  return JSON.parse(stdout);
+}
+
+/** A run's metrics without what may differ between equal runs: its identity, its times and its tasks. */
+export function results(metrics) {
+  const varying = ['runId', 'engine', 'submittedAt', 'endedAt', 'work', 'tasks', 'fitSeconds'];
+  return JSON.parse(JSON.stringify(metrics, (key, value) => (varying.includes(key) ? undefined : value)));
+}

@@ -1,0 +1,51 @@
+import { randomUUID } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { PutObjectCommand } from '@aws-sdk/client-s3';
+import { createS3Client, S3Store } from '../../src/engines/lambda/s3-store.js';
+import { readDocument } from '../../src/runtime/store.js';
+import { startNode } from './cli.js';
+import { until } from './emulators.js';
+import { folderWith, root } from './files.js';
+
+/** Runs the real `cdk bootstrap` and `cdk deploy` against the endpoint in the environment. */
+export async function deployStack(context = {}) {
+  const folder = folderWith();
+  const cdk = async (...args) => {
+    const flags = [
+      '--no-notices',
+      '--output',
+      join(folder, 'cdk.out'),
+      ...Object.entries(context).flatMap(([name, value]) => ['-c', `${name}=${value}`]),
+    ];
+    const { code, stderr } = await startNode([join(root, 'node_modules/aws-cdk/bin/cdk'), ...args, ...flags], {
+      cwd: root,
+      env: { CDK_HOME: folder },
+    }).done;
+    if (code !== 0) throw new Error(`cdk ${args[0]} failed:\n${stderr}`);
+  };
+  await cdk('bootstrap');
+  await cdk('deploy', '--require-approval', 'never', '--outputs-file', join(folder, 'outputs.json'));
+  const [outputs] = Object.values(JSON.parse(readFileSync(join(folder, 'outputs.json'), 'utf8')));
+  const client = createS3Client();
+  const store = new S3Store(`s3://${outputs.MayflyBucket}`, client);
+  const put = (key, body, metadata) =>
+    client.send(new PutObjectCommand({ Bucket: outputs.MayflyBucket, Key: key, Body: body, Metadata: metadata }));
+
+  /** Uploads a file, and gives the metrics of the run that `latest.json` then comes to name. */
+  async function upload(job, name, body, metadata) {
+    const latest = () => readDocument(store, `results/${job}/latest.json`);
+    const before = await latest();
+    await put(`input/${job}/${name}`, body, metadata);
+    const { runId } = await until(
+      `a run of ${job}`,
+      async () => {
+        const now = await latest();
+        return now?.runId !== before?.runId && now;
+      },
+      400,
+    );
+    return readDocument(store, `results/${job}/${runId}/metrics.json`);
+  }
+  return { outputs, store, put, upload, unique: (name) => `${name}-${randomUUID().slice(0, 8)}` };
+}
