@@ -24,6 +24,10 @@ const project = (name: string, timeout: number, more: object = {}): object => ({
 export default defineConfig({
   test: {
     maxWorkers: 2,
-    projects: [project('unit', MINUTE), project('integration', 5 * MINUTE), project('emulator', 10 * MINUTE)],
+    projects: [
+      project('unit', MINUTE),
+      project('integration', 5 * MINUTE),
+      project('emulator', 10 * MINUTE, { globalSetup: 'test/support/install-emulators.ts' }),
+    ],
   },
 });

@@ -30,7 +30,9 @@ export async function deployStack(context = {}) {
   const client = createS3Client();
   const store = new S3Store(`s3://${outputs.MayflyBucket}`, client);
   const put = (key, body, metadata) =>
-    client.send(new PutObjectCommand({ Bucket: outputs.MayflyBucket, Key: key, Body: body, Metadata: metadata }));
+    client.send(
+      new PutObjectCommand({ Bucket: outputs.MayflyBucket, Key: key, Body: Buffer.from(body), Metadata: metadata }),
+    );
 
   /** Uploads a file, and gives the metrics of the run that `latest.json` then comes to name. */
   async function upload(job, name, body, metadata) {

@@ -66,6 +66,7 @@ export function storeContract(open) {
     await store.put('a', bytes('old'));
     const versions = [(await store.head('a')).version, (await store.list(''))[0].version];
     for (const version of versions) expect(await text(store, 'a', { version })).toBe('old');
+    for (const version of versions) expect(await text(store, 'a', { version, range: { start: 1, end: 2 } })).toBe('l');
     await store.put('a', bytes('newer'));
     for (const version of versions) {
       expect(await text(store, 'a', { version }).catch((error) => (error instanceof ObjectGone ? 'old' : error))).toBe(

@@ -83,7 +83,16 @@ export class S3Store implements Store {
     const found = await this.unless([416], key, this.client.send(command)).catch((error) => {
       throw [404, 412].includes(statusOf(error) ?? 0) ? new ObjectGone(this, key) : error;
     });
-    if (found) yield* this.whole(key, found);
+    if (!found) return;
+    // HTTP lets a server ignore a range and send everything, and MiniStack does so for a pinned version.
+    const { start, end } = range && !found.ContentRange ? range : { start: 0, end: Infinity };
+    let position = 0;
+    for await (const chunk of this.whole(key, found)) {
+      if (position + chunk.length > start)
+        yield chunk.subarray(Math.max(0, start - position), Math.min(chunk.length, end - position));
+      position += chunk.length;
+      if (position >= end) return;
+    }
   }
 
   async read(key: string): Promise<{ body: Buffer; tag: string } | undefined> {

@@ -1,5 +1,5 @@
 import { createRandom } from '../../common/random.js';
-import { deviationOf, type Moments, quantile } from '../vectors.js';
+import { deviationOf, logistic, type Moments, quantile } from '../vectors.js';
 import { classRates, confusionScores, type Metric, meanAreas, r2For, scoresOf } from './scores.js';
 import type { Tally } from './tally.js';
 
@@ -34,12 +34,18 @@ function bounds(metric: Metric, tally: Tally, positive: number | undefined): [st
   if (metric === 'logLoss') return ['normal', ...aroundMean(tally.losses)];
   const rows = tally.losses.weight;
   const own = positive === undefined ? undefined : classRates(tally.confusion)[positive];
-  if (metric === 'auc') {
-    const reach = Z * (meanAreas(tally)?.error ?? 0);
-    return ['DeLong', Math.max(0, value - reach), Math.min(1, value + reach)];
+  if (metric === 'auc' && value > 0 && value < 1 - 1e-12) {
+    // On the log odds, where the estimate is nearer to normal and the interval cannot leave 0 to 1.
+    const [centre, reach] = [
+      Math.log(value / (1 - value)),
+      (Z * (meanAreas(tally)?.error ?? 0)) / (value * (1 - value)),
+    ];
+    return ['DeLong', logistic(centre - reach), logistic(centre + reach)];
   }
   const trials: Partial<Record<Metric, number>> = {
     accuracy: rows,
+    // A perfect ranking has no spread to measure, and is only as sure as its rarer class is large.
+    auc: own ? Math.min(own.rows, rows - own.rows) : rows,
     prAuc: own?.rows ?? rows,
     ...(own && { recall: own.rows, precision: own.predicted, specificity: rows - own.rows }),
   };

@@ -26,7 +26,7 @@ function solve(hessian: Float64Array, gradient: Float64Array, from: Float64Array
   const size = from.length;
   const rowOf = (i: number): Float64Array => hessian.subarray(i * size, (i + 1) * size);
   const typical = from.reduce((total, _, i) => total + hessian[i * size + i], 0) / size || 1;
-  if (!Number.isFinite(typical)) return from.map(() => Number.NaN);
+  if (!hessian.every(Number.isFinite) || !l2.every(Number.isFinite)) return from.map(() => Number.NaN);
   for (let damping = 1e-10 * typical; ; damping *= 100) {
     const damped = new Matrix(Array.from(from, (_, i) => rowOf(i)));
     for (let i = 0; i < size; i++) damped.set(i, i, damped.get(i, i) + l2[i] + damping);

@@ -37,10 +37,9 @@ export const histogramPass = batchPass<HistogramRequest, Float64Array>(
     const { starts, ends } = resident;
     for (let node = 0; node < splits.feature.length; node++) {
       const left = splits.left[node];
-      if (splits.feature[node] < 0 || left < starts.length) continue;
+      if (splits.feature[node] < 0 || starts[left] !== undefined) continue;
       const middle = rows.partition(starts[node], ends[node], splits.feature[node], splits.bin[node]);
-      starts.push(starts[node], middle);
-      ends.push(middle, ends[node]);
+      [starts[left], ends[left], starts[left + 1], ends[left + 1]] = [starts[node], middle, middle, ends[node]];
     }
     const size = (nodes[0].features?.length ?? batch.width) * binCount * cell;
     const out = new Float64Array(nodes.length * size);

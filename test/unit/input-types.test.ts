@@ -1,0 +1,218 @@
+import { readFileSync } from 'node:fs';
+import fc from 'fast-check';
+import { describe, expect, it } from 'vitest';
+import { convertCell, shapeOf } from '../../src/input/cells.js';
+import { RowWriter } from '../../src/input/row-writer.js';
+import { Scanner } from '../../src/input/scanner.js';
+import { read } from '../support/in-process.js';
+
+/** Reads cells as the second column of a file, and gives its type, its values and the warnings. */
+async function column(cells, options = {}, separator = '\t') {
+  const rows = cells.map((cell, i) => `${i}${separator}${cell.includes(separator) ? `"${cell}"` : cell}\n`);
+  const result = await read(`n${separator}v\n${rows.join('')}`, options, {
+    partitionSize: cells.length > 99 ? '20KB' : '16B',
+  });
+  return {
+    ...result,
+    type: result.types[1],
+    values: result.cells.map((row) => row[1]),
+    messages: result.metrics.warnings.map(({ message }) => message),
+  };
+}
+
+describe("a column's type", () => {
+  it.each([
+    [['1', '-20', '+3', ' 4 '], 'integer', [1, -20, 3, 4]],
+    [['9223372036854775807', '1'], 'integer', ['9223372036854775807', 1]],
+    [
+      ['1', '2.50', '.5', '1e3', '-2.5E-2', '0.6000000000000001'],
+      'double',
+      [1, 2.5, 0.5, 1000, -0.025, 0.6000000000000001],
+    ],
+    [['1,5', '2', '1.234,5'], 'double', [1.5, 2, 1234.5]],
+    [['1,234,567', '12', '12,34,567'], 'integer', [1234567, 12, 1234567]],
+    [['1.234.567', '1.234'], 'integer', [1234567, 1234]],
+    [['1 234,5', '1\u202f000'], 'double', [1234.5, 1000]],
+    [["1'234.5"], 'double', [1234.5]],
+    [['$1,234.50', '-$2', '($3.00)', '4'], 'double', [1234.5, -2, -3, 4]],
+    [['12,50 €', '−3 €'], 'double', [12.5, -3]],
+    [['12%', '0.5 %'], 'double', [12, 0.5]],
+    [['1.5', 'inf', '-Infinity'], 'double', [1.5, 'Infinity', '-Infinity']],
+    [
+      ['1', 'NA', 'N/A', 'null', 'NaN', 'none', '?', '#N/A', ' ', '', '""'],
+      'integer',
+      [1, ...new Array(10).fill(null)],
+    ],
+    [['TRUE', 'false', 'NA'], 'boolean', [true, false, null]],
+    [
+      ['2024-01-31', '2024/2/1', '5 Mar 2024', 'March 6th, 2024', '07-APR-2024', 'n/a'],
+      'date',
+      ['2024-01-31', '2024-02-01', '2024-03-05', '2024-03-06', '2024-04-07', null],
+    ],
+    [['01/02/2024', '13/02/2024'], 'date', ['2024-02-01', '2024-02-13']],
+    [['1/2/2024', '2/13/2024'], 'date', ['2024-01-02', '2024-02-13']],
+    [['01.02.2024', '29.02.2024'], 'date', ['2024-02-01', '2024-02-29']],
+    [
+      ['2024-01-31', '2024-01-31 08:05', '2024-01-31T23:30:00.25-01:00', '1/31/2024 12:05:09 AM'],
+      'timestamp',
+      ['2024-01-31T00:00:00', '2024-01-31T08:05:00', '2024-02-01T00:30:00.25', '2024-01-31T00:05:09'],
+    ],
+  ])('for %j is %s', async (cells, type, values) => {
+    expect(await column(cells)).toMatchObject({ type, values, warnings: [] });
+  });
+
+  it.each([
+    [['007', '12']],
+    [['12345678901234567890123', '12345678901234567890124']],
+    [['9007199254740993', '1.5']],
+    [['+441632960961', '+441632960962']],
+    [['Yes', 'No']],
+    [['NA', 'DE', 'none', ' ']],
+    [['NA', 'null']],
+    [['1.2.10', '1.2.11']],
+    [['0x1F', '1_000']],
+  ])('for %j is text, as written', async (cells) => {
+    expect(await column(cells)).toMatchObject({ type: 'text', values: cells, warnings: [] });
+  });
+
+  it.each([
+    [['1', '2', 'about 3', '4', 'lots'], 'stray-text', '2 cells are not a number, first "about 3" on line 4'],
+    [['2024-01-01', '2024-02-30', '2024-03-01'], 'stray-text', '1 cell is not a date, first "2024-02-30" on line 3'],
+    [
+      ['01/02/2024', '03/04/2024'],
+      'ambiguous-date',
+      '"01/02/2024" on line 2 has the day or the month first. Set input.dateOrder (--date-order)',
+    ],
+    [['13/01/2024', '14/01/2024', '01/13/2024'], 'mixed-dates', '"01/13/2024" on line 4'],
+    [['1.5', '2.5', '3,5'], 'mixed-numbers', '"3,5" on line 4'],
+    [['$1', '€2'], 'mixed-units', '"$1" on line 2 and "€2" on line 3'],
+  ])('for %j stays text, with a warning', async (cells, code, message) => {
+    expect(await column(cells)).toMatchObject({
+      values: cells,
+      warnings: [code],
+      messages: [expect.stringContaining(message)],
+    });
+  });
+
+  it('comes from the whole file, not from its start', async () => {
+    const many = (cell) => new Array(70_000).fill(cell);
+    expect(await column([...many('1'), '1.5'])).toMatchObject({ type: 'double', values: [...many(1), 1.5] });
+    expect((await column([...many(''), '2'])).type).toBe('integer');
+    expect((await column([...many('1'), 'x'])).messages[0]).toContain('"x" on line 70002');
+    expect((await column([...many('01/02/2024'), '01/13/2024'])).values[0]).toBe('2024-01-02');
+  });
+
+  it('says when it had to choose a decimal mark, and lets another column or a setting decide', async () => {
+    const warned = { warnings: ['ambiguous-number'], messages: [expect.stringContaining('--decimal')] };
+    expect(await column(['1,234'], {}, ',')).toMatchObject({ values: [1234], ...warned });
+    expect(await column(['1,234'], {}, ';')).toMatchObject({ values: [1.234], ...warned });
+    expect(await column(['1.234'], {}, ';')).toMatchObject({ values: [1.234], ...warned });
+    expect(await column(['1.234'], {}, ',')).toMatchObject({ values: [1.234], warnings: [] });
+    expect(await column(['1.234'], { decimal: ',' }, ';')).toMatchObject({ values: [1234], warnings: [] });
+    expect(await read('a;b\n1.234;0,5\n')).toMatchObject({ cells: [[1234, 0.5]], warnings: [] });
+  });
+
+  it('says how it read two-digit years', async () => {
+    expect(await column(['13/2/29', '13/2/30'])).toMatchObject({
+      values: ['2029-02-13', '1930-02-13'],
+      warnings: ['short-year'],
+    });
+  });
+
+  it.each([
+    [['007', '3.0', '1e2'], { types: { V: 'integer' } }, [7, 3, 100]],
+    [['1', '2'], { types: { '*': 'text' } }, ['1', '2']],
+    [['Yes', 'n', '1'], { types: { v: 'boolean' } }, [true, false, true]],
+    [['20240131'], { types: { v: 'date' } }, ['2024-01-31']],
+    [['01/02/2024'], { types: { v: { type: 'date', dateOrder: 'mdy' } } }, ['2024-01-02']],
+    [['01/02/2024'], { dateOrder: 'dmy' }, ['2024-02-01']],
+    [['1', '-999', 'Unknown'], { nulls: ['-999', 'unknown'] }, [1, null, null]],
+    [['DE', 'na', ' NA'], { nulls: ['NA'] }, ['DE', null, null]],
+  ])('for %j follows the setting %j', async (cells, options, values) => {
+    expect(await column(cells, options)).toMatchObject({ values, warnings: [] });
+  });
+
+  it('cannot be declared as a date of no known order, or for a column that is not there', async () => {
+    await expect(column(['01/02/2024'], { types: { v: 'date' } })).rejects.toThrow('--date-order');
+    await expect(column(['1'], { types: { vv: 'text' } })).rejects.toThrow(
+      'There is no column "vv". Did you mean "v"?',
+    );
+  });
+});
+
+describe('the quick way of copying a cell', () => {
+  it('agrees with the slow way on its shape and its value', () => {
+    const number = fc.stringMatching(/^-?[0-9]{1,18}([.,][0-9]{0,5})?$/);
+    const date = fc.stringMatching(/^[0-9]{4}-[01][0-9]-[0-3][0-9]$/);
+    const reading = fc.constantFrom(
+      { type: 'integer' },
+      { type: 'double' },
+      { type: 'double', decimal: ',' },
+      { type: 'date' },
+    );
+    const scanner = new Scanner({ delimiter: '\t', quote: '"', escape: 'double', trim: 'none' });
+    const property = fc.property(fc.oneof(number, date), reading, (cell, own) => {
+      const writer = new RowWriter([{ name: 'v', ...own, mayBe: 'anything', watched: true }]);
+      scanner.scan(Buffer.from(cell), 0, true);
+      writer.write(scanner, Buffer.from(cell), [0], 0, 7);
+      expect([writer.evidence[0][0].shape, String(writer.take())]).toEqual([
+        shapeOf(cell),
+        `7,${convertCell(cell, own) ?? ''}\n`,
+      ]);
+    });
+    fc.assert(property, { seed: 1, numRuns: 5000 });
+  });
+});
+
+describe('a bad row', () => {
+  const good = (from, count) => Array.from({ length: count }, (_, i) => `${from + i},"two\nlines",5\n`).join('');
+  const BAD = {
+    'extra cells': ['0,a,5,extra\n', 'the row has 4 cells, but the table has 3 columns'],
+    'an unclosed quote': ['0,"open,5\n', 'a quote opens and is never closed'],
+    'a value that breaks a declared type': ['0,a,five\n', '"five" in column "n" is not of its declared type, integer'],
+  };
+
+  it.each(Object.entries(BAD))('with %s fails the run with its file, line and reason', async (_, [row, reason]) => {
+    for (const partitionSize of ['64MB', '90B']) {
+      const reading = read(
+        `id,note,n\n${good(1, 20)}${row}${good(21, 5)}${row}`,
+        { types: { n: 'integer' } },
+        { partitionSize },
+      );
+      await expect(reading).rejects.toMatchObject({
+        code: 'bad-row',
+        message: expect.stringContaining(`data.csv, line 42: ${reason}`),
+      });
+    }
+  });
+
+  it('goes to rejected.csv if the job says so, and no row is lost', async () => {
+    const rows = Object.values(BAD).map(([row]) => row);
+    const content = `id,note,n\n${rows.map((row, i) => good(i * 10, 10) + row).join('')}99,"open at the end`;
+    for (const partitionSize of ['64MB', '90B']) {
+      const run = await read(content, { types: { n: 'integer' }, onBadRow: 'skip' }, { partitionSize });
+      expect(run.metrics.input).toMatchObject({ rows: 30, rejectedRows: 4 });
+      expect(run.cells.map(([id]) => id)).toEqual(Array.from({ length: 30 }, (_, i) => i));
+      const rejected = await read(readFileSync(run.path('rejected.csv')));
+      expect(rejected.cells.map(([file, line, , row]) => [file, line, row])).toEqual([
+        ['data.csv', 22, '0,a,5,extra'],
+        ['data.csv', 43, '0,"open,5'],
+        ['data.csv', 64, '0,a,five'],
+        ['data.csv', 65, '99,"open at the end'],
+      ]);
+    }
+  });
+
+  it('is not one that only lacks its last cells', async () => {
+    const { cells, metrics } = await read('a,b,c\n1,2,3\n4,5\n6\n7,8,9\n', {}, { partitionSize: '6B' });
+    expect(cells).toEqual([
+      [1, 2, 3],
+      [4, 5, null],
+      [6, null, null],
+      [7, 8, 9],
+    ]);
+    expect(metrics.warnings).toEqual([
+      { code: 'short-rows', message: expect.stringContaining('2 rows had too few cells, first line 3') },
+    ]);
+  });
+});
