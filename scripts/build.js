@@ -1,42 +1,27 @@
 // @ts-check
-import { rmSync, writeFileSync } from 'node:fs';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import asc from 'assemblyscript/asc';
 import { buildStamp, root, runNode } from './prepare-checkout.js';
 
 /**
- * Compiles the kernels into a module that holds their bytes, so that any bundler can carry them.
- * @returns {Promise<void>}
+ * @param {string} command a Node script and its arguments, none of which holds a space
+ * @returns {void}
  */
-async function buildKernels() {
-  const flags = [
-    '--baseDir',
-    root,
-    '--outFile',
-    'kernels.wasm',
-    '-O3',
-    '--enable',
-    'simd',
-    '--runtime',
-    'stub',
-    '--noAssert',
-  ];
-  const { error } = await asc.main(['kernels/kernels.ts', ...flags], {
-    stderr: process.stderr,
-    writeFile(_name, contents) {
-      const text = `export const KERNELS: string =\n  '${Buffer.from(contents).toString('base64')}';\n`;
-      writeFileSync(
-        join(root, 'src/ml/kernels/binary.ts'),
-        `// Made from kernels/kernels.ts by scripts/build.js.\n${text}`,
-      );
-    },
-  });
-  if (error) process.exit(1);
+function step(command) {
+  if (runNode(command.split(' ')) !== 0) process.exit(1);
 }
 
 rmSync(join(root, 'dist'), { recursive: true, force: true });
-await buildKernels();
+
+// The kernels become a module that holds their bytes, so that any bundler can carry them.
+step(
+  'node_modules/assemblyscript/bin/asc.js kernels/kernels.ts -o dist/kernels.wasm -O3 --enable simd --runtime stub --noAssert',
+);
+const bytes = readFileSync(join(root, 'dist/kernels.wasm'), 'base64');
+const source = `// Made from kernels/kernels.ts by scripts/build.js.\nexport const KERNELS: string = '${bytes}';\n`;
+writeFileSync(join(root, 'src/ml/kernels/binary.ts'), source);
+rmSync(join(root, 'dist/kernels.wasm'));
+
 // `npm run check` checks the types; skipping that here makes a first start several times faster.
-const status = runNode(['node_modules/typescript/bin/tsc', '--noEmit', 'false', '--noCheck']);
-if (status === 0) writeFileSync(buildStamp, '');
-process.exit(status);
+step('node_modules/typescript/bin/tsc --noEmit false --noCheck');
+writeFileSync(buildStamp, '');

@@ -58,6 +58,7 @@ export async function drive(header: RunHeader, program: Program, driver: DriverS
       engine,
       submittedAt,
       endedAt: new Date(clock.now()).toISOString(),
+      turns: lease.turns,
       error: ending.error,
       ...ending.details,
     };

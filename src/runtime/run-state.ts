@@ -16,6 +16,8 @@ export interface RunOutcome extends RunHeader {
   formatVersion: number;
   status: 'succeeded' | 'failed';
   endedAt: string;
+  /** How many drivers held the run: one, and one more for each hand-over or restart. */
+  turns: number;
   error?: Failure;
 }
 

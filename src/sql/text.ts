@@ -30,8 +30,3 @@ export function standIns(tables: Iterable<[string, readonly Column[]]>): string 
   const items = [...tables].map(([name, columns]) => `${identifier(name)} AS (${emptyQuery(columns)})`);
   return items.length > 0 ? `WITH ${items.join(', ')} ` : '';
 }
-
-/** A path as DuckDB's readers need it: they would take brackets and stars in it for a pattern. */
-export function pathToRead(path: string): string {
-  return literal(path.replace(/[[*?]/g, '[$&]'));
-}

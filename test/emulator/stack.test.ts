@@ -16,8 +16,9 @@ const WORDS_JOB = `
 import { defineJob, mapReduce } from 'mayfly';
 import { split } from 'splitter';
 export default defineJob({ name: 'words', stages: { counts: mapReduce<string, number, { text: string }>({
-  map(row, emit) {
+  async map(row, emit) {
     if (row.text === 'boom') throw new Error('the map broke');
+    if (row.text === 'slowly') await new Promise((resolve) => setTimeout(resolve, 2500));
     for (const word of split(row.text)) emit(word, 1);
   },
   reduce: (word, ones) => [...ones].length,
@@ -100,11 +101,16 @@ describeWith(python, 'the deployed stack', () => {
     });
   });
 
-  it('runs the gpa job, handing over from driver to driver', async () => {
+  it('runs the gpa job', async () => {
     const metrics = await upload('gpa', 'gpa.csv', gpaCsv(3000));
     expect(metrics.stages.model.candidates).toHaveLength(16);
     expect(metrics.stages.model.test.rmse).toBeCloseTo(0.296, 1);
-    expect(await state.store.list('active/')).toEqual([]);
+  });
+
+  it('hands a long run over from driver to driver', async () => {
+    const metrics = await upload('words', 'slow.csv', `n,text\n${'1,slowly\n'.repeat(16)}`, { 'partition-size': '9B' });
+    expect(await tablesOf(state.store, metrics).values('counts')).toEqual([['slowly', 16]]);
+    expect(metrics.turns).toBeGreaterThan(1);
   });
 
   it('trains over many workers for a job that was added to the bucket', async () => {

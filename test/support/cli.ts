@@ -30,6 +30,6 @@ export async function mayflyJson(args, options) {
 
 /** A run's metrics without what may differ between equal runs: its identity, its times and its tasks. */
 export function results(metrics) {
-  const varying = ['runId', 'engine', 'submittedAt', 'endedAt', 'work', 'tasks', 'fitSeconds'];
+  const varying = ['runId', 'engine', 'submittedAt', 'endedAt', 'turns', 'work', 'tasks', 'fitSeconds'];
   return JSON.parse(JSON.stringify(metrics, (key, value) => (varying.includes(key) ? undefined : value)));
 }

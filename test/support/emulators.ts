@@ -87,6 +87,5 @@ export function startLocalStackS3() {
     DNS_ADDRESS: '0',
     DISABLE_EVENTS: '1',
     SKIP_SSL_CERT_DOWNLOAD: '1',
-    SKIP_INFRA_DOWNLOADS: '1',
   }));
 }

@@ -1,6 +1,8 @@
 import { randomUUID } from 'node:crypto';
+import { readdir, rm } from 'node:fs/promises';
 import { availableParallelism, hostname, tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { fingerprint } from '../../common/documents.js';
 import { codeOf } from '../../common/errors.js';
 import { systemClock } from '../../runtime/clock.js';
 import { drive, type Turn } from '../../runtime/driver.js';
@@ -12,6 +14,8 @@ import type { Manifest } from '../../stages/manifest.js';
 import { Pipeline } from '../../stages/pipeline.js';
 import { WorkerPool } from './worker-pool.js';
 
+const SCRATCH = '.mayfly-scratch-';
+
 export interface TurnOptions {
   signal?: AbortSignal;
   onEvent?(event: TaskEvent): void;
@@ -20,21 +24,22 @@ export interface TurnOptions {
 /** Drives runs in this process, with a pool of workers on this machine. */
 export class LocalEngine {
   readonly pool: WorkerPool;
+  private readonly scratchRoot: string;
 
   constructor(
     readonly store: Store,
     workers = availableParallelism(),
   ) {
     // On the store's own disk, files can be linked rather than copied, and a spill does not land in a RAM disk.
-    const name = `scratch-${process.pid}-${randomUUID().slice(0, 8)}`;
-    const scratch = store.pathOf?.(`work/.${name}`) ?? join(tmpdir(), `mayfly-${name}`);
+    this.scratchRoot = store.pathOf?.('work') ?? tmpdir();
+    const scratch = join(this.scratchRoot, SCRATCH + newHolder());
     this.pool = new WorkerPool({ workers, scratch, entry: new URL('./worker-main.js', import.meta.url) });
   }
 
   /** Runs a stored manifest from wherever its commits leave off. */
   async drive(manifest: Manifest, options: TurnOptions = {}): Promise<Turn> {
     const { store, pool } = this;
-    const holder = JSON.stringify([hostname(), process.pid, randomUUID()]);
+    const holder = newHolder();
     const program = new Pipeline(manifest, store, pool.resources);
     const turn = await drive(manifest, program, {
       ...options,
@@ -70,15 +75,25 @@ export class LocalEngine {
   async discard(run: string): Promise<void> {
     await this.pool.close();
     await this.store.delete(keys.work(run));
+    // A process that was killed could not clear its own.
+    const names = await readdir(this.scratchRoot).catch(() => []);
+    for (const name of names.filter((each) => each.startsWith(SCRATCH) && isDead(each.slice(SCRATCH.length)))) {
+      await rm(join(this.scratchRoot, name), { recursive: true, force: true }).catch(() => {});
+    }
   }
 }
 
-/** Whether a lease's holder was a process on this machine that has since ended. */
+/** A name for something that this process holds, from which others can tell whether it still runs. */
+function newHolder(): string {
+  return [fingerprint(hostname(), 8), process.pid, randomUUID().slice(0, 8)].join('-');
+}
+
+/** Whether a holder was a process on this machine that has since ended. */
 function isDead(holder: string): boolean {
-  const [host, pid] = holder.startsWith('[') ? JSON.parse(holder) : [];
-  if (host !== hostname()) return false;
+  const [host, pid] = holder.split('-');
+  if (host !== fingerprint(hostname(), 8)) return false;
   try {
-    return !process.kill(pid, 0);
+    return !process.kill(Number(pid), 0);
   } catch (error) {
     return codeOf(error) === 'ESRCH';
   }

@@ -9,7 +9,7 @@ import { keys } from '../../runtime/keys.js';
 import type { RunHeader } from '../../runtime/run-state.js';
 import type { Store } from '../../runtime/store.js';
 import { Database } from '../../sql/database.js';
-import { type Column, identifier, pathToRead } from '../../sql/text.js';
+import { type Column, identifier, literal } from '../../sql/text.js';
 import { jsonRows } from '../../sql/values.js';
 
 /** Copies a run's results into a folder or a bucket, `metrics.json` last. */
@@ -54,7 +54,7 @@ export async function* readResultTable(
       await downloadBlob(store, { key, bytes: size }, path);
       yield* jsonRows(
         await session.stream(
-          `SELECT ${items.join(', ')} FROM read_parquet(${pathToRead(path)}, hive_partitioning = false)`,
+          `SELECT ${items.join(', ')} FROM read_parquet(${literal(path)}, hive_partitioning = false)`,
         ),
       );
       await rm(path, { force: true }).catch(() => {});

@@ -9,7 +9,7 @@ import { type CellSource, LINES_PER_PIECE } from '../../input/row-writer.js';
 import { settleColumns } from '../../input/settle.js';
 import type { Operation, TaskContext } from '../../runtime/task.js';
 import { LINE_COLUMN, type Part } from '../../sql/table.js';
-import { type Column, identifier, literal, pathToRead } from '../../sql/text.js';
+import { type Column, identifier, literal } from '../../sql/text.js';
 import type { Source } from '../manifest.js';
 import type { StageContext } from '../stage.js';
 import { downloadChunks, downloadFooter } from '../tables/parquet-file.js';
@@ -56,12 +56,10 @@ export function surveyParquet(context: TaskContext, source: Source, name: string
     inFile(name, async () => {
       const path = context.scratch('part.parquet');
       await downloadFooter(await context.open(source.location), source, path);
-      const columns = await session.describe(
-        `SELECT * FROM read_parquet(${pathToRead(path)}, hive_partitioning = false)`,
-      );
+      const columns = await session.describe(`SELECT * FROM read_parquet(${literal(path)}, hive_partitioning = false)`);
       const groups = await session.rows<[bigint, bigint]>(`
         SELECT any_value(row_group_num_rows), sum(total_uncompressed_size)
-        FROM parquet_metadata(${pathToRead(path)}) GROUP BY row_group_id ORDER BY row_group_id`);
+        FROM parquet_metadata(${literal(path)}) GROUP BY row_group_id ORDER BY row_group_id`);
       const rowGroups = groups.map(([rows, bytes]) => ({
         rows: Number(rows),
         weight: Math.max(Number(bytes), Number(rows) * columns.length * 4),
@@ -88,7 +86,7 @@ export const convertOperation: Operation<{ pieces: ParquetPiece[]; firstPiece: n
         const named = items.map((item, column) => `${item} AS ${identifier(columns[column].name)}`);
         const line = `${(firstPiece + index) * LINES_PER_PIECE - firstRow} + file_row_number AS ${LINE_COLUMN.name}`;
         queries.push(`
-          SELECT ${line}, ${named.join(', ')} FROM read_parquet(${pathToRead(path)}, hive_partitioning = false) t(${aliases.join(', ')})
+          SELECT ${line}, ${named.join(', ')} FROM read_parquet(${literal(path)}, hive_partitioning = false) t(${aliases.join(', ')})
           WHERE file_row_number >= ${firstRow} AND file_row_number < ${firstRow + rows}`);
       }
       const name =

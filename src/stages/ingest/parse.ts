@@ -8,7 +8,7 @@ import { type ColumnPlan, RowWriter } from '../../input/row-writer.js';
 import { type Blob, uploadBlobs } from '../../runtime/blobs.js';
 import type { Operation, TaskContext } from '../../runtime/task.js';
 import { LINE_COLUMN, type Part } from '../../sql/table.js';
-import { literal, pathToRead } from '../../sql/text.js';
+import { literal } from '../../sql/text.js';
 import type { Source } from '../manifest.js';
 import { withSession } from '../tables/session.js';
 import { writePart } from '../tables/write.js';
@@ -91,7 +91,7 @@ function toParquet(context: TaskContext, path: string, plans: ColumnPlan[], long
   const columns = [LINE_COLUMN, ...plans.map(({ name, type }) => ({ name, type: SQL_TYPES[type] }))];
   const lineBytes = Math.max(2 * MB, longestRow + KB);
   const query = `
-    SELECT * FROM read_csv(${pathToRead(path)}, auto_detect = false, header = false, hive_partitioning = false,
+    SELECT * FROM read_csv(${literal(path)}, auto_detect = false, header = false, hive_partitioning = false,
       delim = ',', quote = '"', escape = '"', new_line = '\\n', allow_quoted_nulls = false, parallel = false,
       max_line_size = ${lineBytes}, buffer_size = ${Math.max(8 * MB, 2 * lineBytes)},
       columns = {${columns.map(({ name, type }) => `${literal(name)}: '${type}'`).join(', ')}})`;

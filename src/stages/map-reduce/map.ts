@@ -3,7 +3,7 @@ import type { Operation } from '../../runtime/task.js';
 import { BUCKET } from '../../sql/flow.js';
 import { bucketOf } from '../../sql/shuffle.js';
 import { LINE_COLUMN, type Part, type Slice } from '../../sql/table.js';
-import { type Column, pathToRead } from '../../sql/text.js';
+import { type Column, literal } from '../../sql/text.js';
 import { jsonRows } from '../../sql/values.js';
 import { LocalParts } from '../tables/mount.js';
 import { withSession } from '../tables/session.js';
@@ -68,7 +68,7 @@ export const mapOperation: Operation<StageRef & { slice: Slice; buckets: number 
           return thrown(error, {});
         }
         const columns = `columns = {${PAIR_COLUMNS.map(({ name, type }) => `'${name}': '${type}'`).join(', ')}}`;
-        const bucketed = `SELECT *, ${bucketOf(['key'], buckets)} AS ${BUCKET} FROM read_csv(${pathToRead(pairs.file.path)}, ${READ_TAB_SEPARATED}, ${columns})`;
+        const bucketed = `SELECT *, ${bucketOf(['key'], buckets)} AS ${BUCKET} FROM read_csv(${literal(pairs.file.path)}, ${READ_TAB_SEPARATED}, ${columns})`;
         return { parts: await writeBuckets(context, session, 'pairs', bucketed, PAIR_COLUMNS) };
       }),
   };

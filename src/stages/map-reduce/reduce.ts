@@ -3,7 +3,7 @@ import { limits } from '../../common/limits.js';
 import { type Blob, downloadBlob, uploadBlobs } from '../../runtime/blobs.js';
 import type { Operation } from '../../runtime/task.js';
 import type { Part, Slice } from '../../sql/table.js';
-import { type Column, identifier, literal, pathToRead } from '../../sql/text.js';
+import { type Column, identifier, literal } from '../../sql/text.js';
 import { LocalParts } from '../tables/mount.js';
 import { withSession } from '../tables/session.js';
 import { writePart } from '../tables/write.js';
@@ -116,7 +116,7 @@ export const tabulateOperation: Operation<{ rows: Blob; fields: string[]; column
       const path = context.scratch('rows.jsonl');
       await downloadBlob(context.store, rows, path);
       const pointers = fields.map((name) => literal(`/${name.replaceAll('~', '~0').replaceAll('/', '~1')}`));
-      const cells = `SELECT json_extract_string(line, [${pointers.join(', ')}]) AS cells FROM read_csv(${pathToRead(path)}, ${READ_TAB_SEPARATED}, columns = {'line': 'VARCHAR'})`;
+      const cells = `SELECT json_extract_string(line, [${pointers.join(', ')}]) AS cells FROM read_csv(${literal(path)}, ${READ_TAB_SEPARATED}, columns = {'line': 'VARCHAR'})`;
       const items = columns.map(({ name }, index) => `cells[${index + 1}] AS ${identifier(name)}`);
       return writePart(context, session, 'rows', `SELECT ${items.join(', ')} FROM (${cells})`, columns);
     }),

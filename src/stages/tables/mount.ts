@@ -5,7 +5,7 @@ import type { TaskContext } from '../../runtime/task.js';
 import type { Session } from '../../sql/database.js';
 import type { Views } from '../../sql/flow.js';
 import type { Part, Slice } from '../../sql/table.js';
-import { emptyQuery, identifier, literal, pathToRead } from '../../sql/text.js';
+import { emptyQuery, identifier, literal } from '../../sql/text.js';
 import { downloadChunks, downloadFooter } from './parquet-file.js';
 
 const DOWNLOADS_AT_ONCE = 16;
@@ -64,7 +64,7 @@ export class LocalParts {
   query({ parts, columns }: Slice): string {
     if (parts.length === 0) return emptyQuery(columns.map(({ as, type }) => ({ name: as, type })));
     const items = columns.map(({ name, type, as }) => `${identifier(name)}::${type} AS ${identifier(as)}`);
-    const files = parts.map((part) => pathToRead(this.paths.get(nameOf(part)) as string));
+    const files = parts.map((part) => literal(this.paths.get(nameOf(part)) as string));
     return `SELECT ${items.join(', ') || 'NULL'} FROM read_parquet([${files.join(', ')}], hive_partitioning = false)`;
   }
 

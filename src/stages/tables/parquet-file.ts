@@ -4,7 +4,7 @@ import { KB } from '../../common/quantities.js';
 import { type Blob, downloadBlob, fillBlob, readBlob } from '../../runtime/blobs.js';
 import { collect, type Store } from '../../runtime/store.js';
 import type { Session } from '../../sql/database.js';
-import { pathToRead } from '../../sql/text.js';
+import { literal } from '../../sql/text.js';
 
 /** Most footers fit in this. */
 const TAIL_BYTES = 64 * KB;
@@ -33,10 +33,10 @@ export async function downloadChunks(
 ): Promise<void> {
   const chunks = await session.rows<[bigint, bigint]>(`
     SELECT least(data_page_offset, nullif(dictionary_page_offset, 0)), total_compressed_size
-    FROM parquet_metadata(${pathToRead(path)}) WHERE ${where}
+    FROM parquet_metadata(${literal(path)}) WHERE ${where}
     UNION ALL
     SELECT bloom_filter_offset, bloom_filter_length
-    FROM parquet_metadata(${pathToRead(path)}) WHERE (${where}) AND bloom_filter_length > 0`);
+    FROM parquet_metadata(${literal(path)}) WHERE (${where}) AND bloom_filter_length > 0`);
   await fillBlob(
     store,
     blob,

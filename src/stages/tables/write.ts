@@ -5,7 +5,7 @@ import type { TaskContext } from '../../runtime/task.js';
 import type { Session } from '../../sql/database.js';
 import { BUCKET } from '../../sql/flow.js';
 import { estimateWeight, type Part, storedType } from '../../sql/table.js';
-import { type Column, identifier, literal, pathToRead } from '../../sql/text.js';
+import { type Column, identifier, literal } from '../../sql/text.js';
 
 /** Snappy is what every reader of Parquet has. Bloom filters cost time to write, and tasks read whole parts. */
 const PARQUET = 'FORMAT parquet, COMPRESSION snappy, WRITE_BLOOM_FILTER false';
@@ -49,7 +49,7 @@ export async function writeBuckets(
     .sort((a, b) => a.numbers[0] - b.numbers[0] || a.numbers[1] - b.numbers[1]);
   const paths = files.map(({ path }) => path);
   const counts = await session.rows<[bigint]>(
-    `SELECT num_rows FROM parquet_file_metadata([${paths.map(pathToRead).join(', ')}])`,
+    `SELECT num_rows FROM parquet_file_metadata([${paths.map(literal).join(', ')}])`,
   );
   const blobs = await uploadBlobs(context.store, context.outputKey(`${name}.shuffle`), paths);
   return blobs.map((blob, index) => {
