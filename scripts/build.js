@@ -1,6 +1,7 @@
 // @ts-check
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { build } from 'esbuild';
 import { buildStamp, root, runNode } from './prepare-checkout.js';
 
 /**
@@ -24,4 +25,21 @@ rmSync(join(root, 'dist/kernels.wasm'));
 
 // `npm run check` checks the types; skipping that here makes a first start several times faster.
 step('node_modules/typescript/bin/tsc --noEmit false --noCheck');
+
+// A command and each of its workers would otherwise load some 600 files before doing anything.
+const { REQUIRE_BANNER } = await import('../dist/src/job/module.js');
+/** @type {import('esbuild').BuildOptions} */
+const bundling = {
+  absWorkingDir: root,
+  outdir: 'dist/bundles',
+  bundle: true,
+  splitting: true,
+  platform: 'node',
+  format: 'esm',
+  banner: { js: REQUIRE_BANNER },
+  // What is native, or is loaded only by the few runs that need it.
+  external: ['@duckdb/node-bindings', 'esbuild', '@aws-sdk/*', 'yaml', 'read-excel-file', 'fflate', 'tinyglobby'],
+};
+await build({ ...bundling, entryPoints: { main: 'dist/src/cli/main.js' } });
+await build({ ...bundling, entryPoints: { worker: 'dist/src/engines/local/worker-main.js' } });
 writeFileSync(buildStamp, '');

@@ -4,6 +4,7 @@ import { dirname, join, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import type { BuildFailure } from 'esbuild';
 import { messageOf, UserError } from '../common/errors.js';
+import { packageFile } from '../common/package-files.js';
 
 /** Lets CommonJS packages call `require` from inside an ES module bundle. */
 export const REQUIRE_BANNER =
@@ -13,7 +14,7 @@ export const REQUIRE_BANNER =
 export async function bundleJob(path: string): Promise<Buffer> {
   const { build } = await import('esbuild');
   // The job gets the Mayfly that is running it, installed beside the job or not, and of that only what defines jobs.
-  const alias = { mayfly: fileURLToPath(new URL('../define.js', import.meta.url)) };
+  const alias = { mayfly: fileURLToPath(packageFile('dist/src/define.js')) };
   try {
     const { outputFiles } = await build({
       entryPoints: [resolve(path)],

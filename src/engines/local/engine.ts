@@ -4,6 +4,7 @@ import { availableParallelism, hostname, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fingerprint } from '../../common/documents.js';
 import { codeOf } from '../../common/errors.js';
+import { packageFile } from '../../common/package-files.js';
 import { systemClock } from '../../runtime/clock.js';
 import { drive, type Turn } from '../../runtime/driver.js';
 import { keys } from '../../runtime/keys.js';
@@ -33,7 +34,7 @@ export class LocalEngine {
     // On the store's own disk, files can be linked rather than copied, and a spill does not land in a RAM disk.
     this.scratchRoot = store.pathOf?.('work') ?? tmpdir();
     const scratch = join(this.scratchRoot, SCRATCH + newHolder());
-    this.pool = new WorkerPool({ workers, scratch, entry: new URL('./worker-main.js', import.meta.url) });
+    this.pool = new WorkerPool({ workers, scratch, entry: packageFile('dist/bundles/worker.js') });
   }
 
   /** Runs a stored manifest from wherever its commits leave off. */

@@ -4,6 +4,7 @@ import { dirname, extname, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { UserError } from '../../common/errors.js';
 import { suggest } from '../../common/names.js';
+import { packageFile } from '../../common/package-files.js';
 import { bundleJob, importJobCode, referToModule } from '../../job/module.js';
 import { checkJobSize, DATA_JOB, MODULE_JOB, parseJobFile } from '../../job/parse.js';
 import { JOB_NAME } from '../../job/schema.js';
@@ -11,8 +12,8 @@ import type { Store } from '../../runtime/store.js';
 import { type Job, parseJob } from '../../stages/job.js';
 import { storedJob, storedJobNames } from '../../stages/stored-jobs.js';
 
-const REFERENCE_JOBS = new URL('../../../jobs/', import.meta.url);
-const PACKAGE_ROOT = fileURLToPath(new URL('../../../../', import.meta.url));
+const REFERENCE_JOBS = packageFile('dist/jobs/');
+const PACKAGE_ROOT = fileURLToPath(packageFile('.'));
 
 /** A generator of look-alike rows for a reference job. */
 export interface SampleModule {

@@ -86,16 +86,11 @@ function residualOf(
       out[1] = 1;
     };
   }
-  const own = new Float64Array(classes);
   const label = classes === 2 ? 1 : target.score;
   return (row, out) => {
-    if (classes === 2) own[1] = logistic(scores[row]);
-    else {
-      for (let k = 0; k < classes; k++) own[k] = scores[row * classes + k];
-      softmax(own, 0, classes);
-    }
-    out[0] = (y[row] === label ? 1 : 0) - own[label];
-    out[1] = own[label] * (1 - own[label]);
+    const probability = classes === 2 ? logistic(scores[row]) : scores[row * classes + label];
+    out[0] = (y[row] === label ? 1 : 0) - probability;
+    out[1] = probability * (1 - probability);
   };
 }
 
@@ -115,24 +110,32 @@ function timesDrawn({ seed, rate, replace }: Bag, { rows, block }: Batch): (row:
   };
 }
 
-/** A batch's scores under a boosted ensemble. A worker that has seen the batch before adds only the newer stages. */
+/**
+ * A batch's scores under a boosted ensemble, or with more than two classes their probabilities. A worker that has
+ * seen the batch before adds only the newer stages.
+ */
 export async function boostedScores(
   batch: Batch,
   bins: Uint8Array,
   { fit, base, stages }: Extract<Target, { kind: 'boost' }>,
 ): Promise<Float64Array> {
-  const state = await batch.cached(`scores ${fit}`, () => ({
-    applied: Infinity,
-    scores: new Float64Array(batch.y.length * base.length),
-  }));
-  const { scores } = state;
+  const outputs = base.length;
+  const state = await batch.cached(`scores ${fit}`, () => {
+    const scores = new Float64Array(batch.y.length * outputs);
+    return { applied: Infinity, scores, probabilities: outputs > 1 ? scores.slice() : undefined };
+  });
+  const { scores, probabilities } = state;
+  if (state.applied === stages.length) return probabilities ?? scores;
   if (state.applied > stages.length) {
-    for (let at = 0; at < scores.length; at++) scores[at] = base[at % base.length];
+    for (let at = 0; at < scores.length; at++) scores[at] = base[at % outputs];
     state.applied = 0;
   }
   for (; state.applied < stages.length; state.applied++)
-    addStage(stages[state.applied], bins, batch.width, scores, base.length);
-  return scores;
+    addStage(stages[state.applied], bins, batch.width, scores, outputs);
+  if (!probabilities) return scores;
+  probabilities.set(scores);
+  for (let at = 0; at < scores.length; at += outputs) softmax(probabilities, at, outputs);
+  return probabilities;
 }
 
 function addStage(stage: Stage, bins: Uint8Array, width: number, scores: Float64Array, outputs: number): void {

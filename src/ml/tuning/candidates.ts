@@ -92,7 +92,8 @@ export function sharedGroups({ learner, settings }: Candidate): number[][] {
 export function defaultCandidates(task: Task, rows: number, classes: number): CandidateSpec[] {
   const prepare = { flagMissing: true };
   const minInstancesPerNode = Math.max(1, Math.min(20, Math.floor(rows / 50)));
-  const rounds = classes > 5 ? [15, 30, 60] : [15, 30, 60, 100, 200];
+  // With more than two classes, each round grows a tree for each.
+  const rounds = [15, 30, 60, 100, 200].filter((count) => count <= 30 || count * classes <= 1000);
   const linear: CandidateSpec =
     task === 'classification'
       ? { learner: 'logistic', grid: { regParam: [0.1, 0.01, 0.001, 0.00001] }, prepare }
@@ -100,7 +101,7 @@ export function defaultCandidates(task: Task, rows: number, classes: number): Ca
   const stepSize = task === 'classification' ? 0.1 : 0.05;
   const boosted: CandidateSpec = {
     learner: 'gbt',
-    params: { stepSize, minInstancesPerNode, maxBins: 255 },
+    params: { stepSize, minInstancesPerNode, maxBins: 64 },
     grid: { maxDepth: [3, 6], maxIter: rounds },
     prepare,
   };
