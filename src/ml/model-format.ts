@@ -27,7 +27,7 @@ const schema = z.looseObject({
   job: z.string(),
   stage: z.string(),
   table: z.string(),
-  id: column.optional(),
+  id: column.partial({ type: true }).optional(),
   task: z.enum(['classification', 'regression']),
   target: column.extend({ sql: z.string().optional() }),
   classes: z.array(label).min(2).optional(),

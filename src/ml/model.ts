@@ -1,4 +1,4 @@
-import type { Reading } from '../input/reading.js';
+import type { ColumnType, Reading } from '../input/reading.js';
 import type { Frame, Label, Task } from './data/frame.js';
 import { createEncoder, type Preparation, widthOf } from './features/preparation.js';
 import { compile, decide, type Predictor } from './predictor.js';
@@ -16,8 +16,8 @@ export interface Model {
   stage: string;
   /** The table that it was trained on. Rows to predict must be in that table's form. */
   table: string;
-  /** The column that identifies a row, which predictions repeat. */
-  id?: ModelColumn;
+  /** The column that identifies a row, which predictions repeat. It has no type if the training data lacked it. */
+  id?: { name: string; type?: ColumnType };
   task: Task;
   target: ModelColumn & { sql?: string };
   classes?: Label[];
@@ -85,5 +85,5 @@ export function columnsToRead({ inputs, derive, id }: Model): ModelColumn[] {
     (input): ModelColumn =>
       input.type === 'integer' && !derivedFrom(input.name) ? { ...input, type: 'double' } : input,
   );
-  return id?.type === 'text' ? [...columns, id] : columns;
+  return id?.type === 'text' ? [...columns, { name: id.name, type: id.type }] : columns;
 }

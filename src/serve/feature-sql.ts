@@ -63,7 +63,7 @@ export async function readFrame(
   }
   return {
     rows,
-    columns: await readDoubles(session, `SELECT ${items.join(', ')} FROM (${query})`, rows),
+    columns: await readDoubles(session, items, `(${query})`, rows),
     levels,
     distinct,
     counts,

@@ -3,14 +3,19 @@ import duckdb from '@duckdb/node-bindings';
 import type { Session } from './database.js';
 
 /**
- * Runs a query whose columns are all DOUBLE and never null, and gives each as an array. It copies whole vectors,
- * which is about a hundred times quicker than asking for each value.
+ * Selects items that are all DOUBLE and never null, and gives each as an array. It copies whole vectors, where
+ * DuckDB's own API would make a call for each value.
  */
-export async function readDoubles(session: Session, sql: string, rows: number): Promise<Float64Array[]> {
-  const result = await session.stream(sql);
-  const columns = Array.from({ length: result.columnCount }, () => new Float64Array(rows));
+export async function readDoubles(
+  session: Session,
+  items: readonly string[],
+  from: string,
+  rows: number,
+): Promise<Float64Array[]> {
+  const columns = items.map(() => new Float64Array(rows));
+  if (items.length === 0) return columns;
   let filled = 0;
-  for await (const { chunk, rowCount } of result) {
+  for await (const { chunk, rowCount } of session.stream(`SELECT ${items.join(', ')} FROM ${from}`, rows)) {
     for (const [index, { buffer }] of columns.entries()) {
       new Uint8Array(buffer).set(
         duckdb.vector_get_data(duckdb.data_chunk_get_vector(chunk, index), rowCount * 8),
@@ -19,9 +24,6 @@ export async function readDoubles(session: Session, sql: string, rows: number): 
     }
     filled += rowCount;
   }
-  // A stream that fails part-way just ends.
-  if (filled !== rows) await session.run(`CREATE OR REPLACE TEMP TABLE __failing AS ${sql}`);
-  if (filled !== rows) throw new Error(`A query gave ${filled} rows where ${rows} were expected.`);
   return columns;
 }
 

@@ -1,8 +1,9 @@
 import { join } from 'node:path';
-import { type DuckDBConnection, DuckDBInstance, type DuckDBResult, type JS } from '@duckdb/node-api';
+import { type DuckDBConnection, type DuckDBDataChunk, DuckDBInstance, type JS, type Json } from '@duckdb/node-api';
 import { MayflyError, messageOf, UserError } from '../common/errors.js';
 import { MB } from '../common/quantities.js';
 import { type Column, literal } from './text.js';
+import { toJson } from './values.js';
 
 /** The share of a worker's memory that DuckDB may hold before it spills. Node and buffers need the rest. */
 const MEMORY_SHARE = 0.5;
@@ -87,9 +88,26 @@ export class Session {
     return (await this.rows<[string, string]>(`DESCRIBE ${query}`)).map(([name, type]) => ({ name, type }));
   }
 
-  /** Starts a query whose rows are then fetched a chunk at a time. */
-  stream(sql: string): Promise<DuckDBResult> {
-    return translated(this.connection.stream(sql));
+  /** A small result's rows as JSON values. */
+  async jsonRows(sql: string): Promise<Json[][]> {
+    return (await translated(this.connection.runAndReadAll(sql))).convertRows(toJson);
+  }
+
+  /** A result of any size, a chunk at a time. DuckDB's stream just ends if it fails, so `rows` must be known. */
+  async *stream(sql: string, rows: number): AsyncIterable<DuckDBDataChunk> {
+    let seen = 0;
+    for await (const chunk of await translated(this.connection.stream(sql))) {
+      seen += chunk.rowCount;
+      yield chunk;
+    }
+    if (seen === rows) return;
+    // Running it to the end in one go brings out the error.
+    await this.run(`CREATE OR REPLACE TEMP TABLE __failing AS ${sql}`);
+    throw new MayflyError('duckdb', `A query gave ${seen} rows where ${rows} were expected.`);
+  }
+
+  async *streamJson(sql: string, rows: number): AsyncIterable<Json[][]> {
+    for await (const chunk of this.stream(sql, rows)) yield chunk.convertRows(toJson);
   }
 }
 

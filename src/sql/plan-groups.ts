@@ -53,7 +53,9 @@ export async function planAggregate(bench: Workbench, from: Remainder, groups: E
   const expressions = from.expressions.map((expression) =>
     rewrite(expression, (found) =>
       isAggregate(found)
-        ? calls.add(mapChildren(found, (child) => inputs.addUnlessConstant(child)))
+        ? calls.add(
+            mapChildren(found, (child) => inputs.addUnlessConstant(found.distinct ? withFieldNames(child) : child)),
+          )
         : keyed.get(keyOf(found)),
     ),
   );
@@ -80,6 +82,16 @@ export async function planAggregate(bench: Workbench, from: Remainder, groups: E
     aggregates[index].halves = halves;
   }
   return { plan: { op: 'aggregate', input, keys, aggregates }, expressions };
+}
+
+/** `count(DISTINCT (a, b))` counts structs whose fields have no names, which a file could not hold. */
+function withFieldNames(expression: Expression): Expression {
+  if (functionName(expression) !== 'row') return expression;
+  return {
+    ...expression,
+    function_name: 'struct_pack',
+    children: expression.children?.map((child, index) => ({ ...child, alias: `f${index}` })),
+  };
 }
 
 function onlyDistinctArgument(calls: Expression[]): Id | undefined {

@@ -54,8 +54,7 @@ export async function planSelect(node: SelectNode, around: Surroundings): Promis
     groups.push(byOrdinal(group, outputs) ?? (await prepare(group, columnFirst)));
   if (node.aggregate_handling === 'FORCE_AGGREGATES') groups.push(...groupsOfAll(outputs));
   const orders = node.modifiers.flatMap((modifier) => modifier.orders ?? []);
-  const unresolved = [node.select_list, node.having, node.qualify, orders];
-  const ownAggregate = expressionsIn(unresolved, ({ subquery }) => !subquery).some(isAggregate);
+  const ownAggregate = holds(outputs, isAggregate);
   const grouped = groups.length > 0 || node.group_sets.length > 0 || node.having !== null || ownAggregate;
   const afterGrouping = grouped ? groupedRule(outputs, groups) : columnFirst;
 
@@ -79,6 +78,7 @@ export async function planSelect(node: SelectNode, around: Surroundings): Promis
     expressions: rest.expressions.slice(count),
   });
   if (grouped) rest = await planAggregate(bench, rest, groups);
+  if (holds(rest.expressions, isAggregate)) throw new Unsplittable('it aggregates only outside its select list');
   rest = await planWindows(bench, await filter(having.length));
   rest = await filter(qualify.length);
   const items = await bench.items(rest.expressions);

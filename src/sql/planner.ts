@@ -26,6 +26,7 @@ import {
   selectAll,
   selectNode,
 } from './syntax.js';
+import { isStorable } from './table.js';
 import { type Column, emptyQuery, identifier, standIns } from './text.js';
 import { Workbench } from './workbench.js';
 
@@ -47,7 +48,8 @@ export async function planQuery(
     await session.run(`CREATE OR REPLACE TEMP VIEW ${identifier(table)} AS ${emptyQuery(columns)}`);
   }
   const text = `${sql.replace(/;(\s|;|--[^\n']*$|\/\*[^']*?\*\/)*$/, '')}\n`;
-  const columns = await describeChecked(session, text, [...tables.values()].flat());
+  const described = await describeChecked(session, `SELECT * FROM (${text})`, [...tables.values()].flat());
+  const columns = described.map(({ name, type }) => ({ name, type: isStorable(type) ? type : 'VARCHAR' }));
   const planner = new Planner(bench, catalog);
   // Spreading means printing parts of the tree, so printing must not change the query.
   const printed = await printQuery(session, node)

@@ -61,3 +61,8 @@ export function storedType(type: string): string {
     word === 'HUGEINT' ? 'DECIMAL(38,0)' : word,
   );
 }
+
+/** A struct whose fields have no names, as `(a, b)` makes, has a type that can be neither written nor cast to. */
+export function isStorable(type: string): boolean {
+  return !/STRUCT\((?!("(?:[^"]|"")*"|\w+) (?!WITH ))/.test(type);
+}

@@ -1,6 +1,5 @@
 import {
   DuckDBDecimalValue,
-  type DuckDBResult,
   DuckDBTimestampTZValue,
   DuckDBTimestampValue,
   DuckDBTypeId,
@@ -17,7 +16,7 @@ const TIMESTAMPS = [
 ];
 
 /** Numbers stay numbers, but for integers past 2^53 and for NaN and infinities, which are text. Dates are ISO text. */
-const toJson: DuckDBValueConverter<Json> = (value, type) => {
+export const toJson: DuckDBValueConverter<Json> = (value, type) => {
   if (value === null || typeof value === 'string' || typeof value === 'boolean') return value;
   if (typeof value === 'bigint') return Number.isSafeInteger(Number(value)) ? Number(value) : String(value);
   if (value instanceof DuckDBDecimalValue) {
@@ -32,14 +31,3 @@ const toJson: DuckDBValueConverter<Json> = (value, type) => {
   if (type.typeId === DuckDBTypeId.INTERVAL) return String(value);
   return JsonDuckDBValueConverter(value, type, toJson);
 };
-
-/** A result's rows as JSON values, a chunk at a time. */
-export async function* jsonRows(result: DuckDBResult): AsyncIterable<Json[][]> {
-  for await (const chunk of result) yield chunk.convertRows(toJson);
-}
-
-export async function allJsonRows(result: DuckDBResult): Promise<Json[][]> {
-  const rows: Json[][] = [];
-  for await (const chunk of jsonRows(result)) rows.push(...chunk);
-  return rows;
-}

@@ -2,6 +2,7 @@ import { codeOf } from '../common/errors.js';
 import type { Session } from './database.js';
 import { type Formula, type Id, type Item, type Relation, Unsplittable } from './plan.js';
 import { type Expression, expressionsIn, printExpression, type SelectNode } from './syntax.js';
+import { isStorable } from './table.js';
 import { type Column, emptyQuery, standIns } from './text.js';
 
 /** What one query's planning shares: fresh ids, their types, and the subqueries that were taken out. */
@@ -71,11 +72,12 @@ export class Workbench {
 
   /** The query as a whole is known to be valid, so a part that does not stand alone must lean on the rest. */
   async describe(sql: string, reason = 'a part of it cannot be computed on its own'): Promise<Column[]> {
-    try {
-      return await this.session.describe(sql);
-    } catch (error) {
+    const columns = await this.session.describe(sql).catch((error: unknown) => {
       throw codeOf(error) === 'sql' ? new Unsplittable(reason, { cause: error }) : error;
-    }
+    });
+    if (!columns.every(({ type }) => isStorable(type)))
+      throw new Unsplittable('it makes values that a file cannot hold');
+    return columns;
   }
 }
 

@@ -23,12 +23,13 @@ interface ScoreInput {
   model: string;
   /** The table's columns to repeat, and the names and types of all that the task gives. */
   keep: string[];
+  numbered: boolean;
   columns: Column[];
 }
 
 const scoreOperation: Operation<ScoreInput, Part> = {
   name: 'score',
-  run: ({ range, model: key, keep, columns }, context) =>
+  run: ({ range, model: key, keep, numbered, columns }, context) =>
     withSession(context, async (session) => {
       const model = await loadModelAt(context.store, key);
       // A model file may come from anywhere, so its SQL gets the checks that a job's does.
@@ -37,7 +38,9 @@ const scoreOperation: Operation<ScoreInput, Part> = {
       const inputs = findInputs(model, range.columns).map((column, index) => inputSql(column, model.inputs[index]));
       const query = withDerived(`SELECT ${inputs.join(', ') || 'NULL'} FROM (${rows})`, model.derive);
       const predictions = compileModel(model)(await readFrame(session, query, model.features, range.rows));
+      const number = numbered ? [`row_number() OVER () + ${range.firstRow}`] : [];
       const items = [
+        ...number,
         ...keep.map((name) => `source.${identifier(name)}`),
         ...(await mountPredictions(session, model, predictions)),
       ];
@@ -74,15 +77,18 @@ async function scoreTable(context: StageContext, table: Table, key: string, repe
   const id = model.id && findSimilar(table.columns, model.id.name);
   const keep = table.columns.filter((column) => repeat === 'all' || column === id);
   const added = predictionColumns(model);
-  const names = distinctNames([...added, ...keep].map(({ name }) => name)).slice(added.length);
-  const columns = [...keep.map(({ type }, index) => ({ name: names[index], type })), ...added];
+  // Rows with no id go by their number, so that they can still be found once SQL has ranked them.
+  const numbered = repeat === 'all' && !id && !findNamed(keep, 'row');
+  const own = [...(numbered ? [{ name: 'row', type: 'BIGINT' }] : []), ...keep];
+  const names = distinctNames([...added, ...own].map(({ name }) => name)).slice(added.length);
+  const columns = [...own.map(({ type }, index) => ({ name: names[index], type })), ...added];
   const read = table.columns.filter((column) => inputs.includes(column) || keep.includes(column));
   const rows = rowsOf(table);
   const tasks = Math.min(
     rows,
     Math.ceil(Math.max(weightOf(table) / context.manifest.partitionBytes, (rows * model.features.length) / MOST_CELLS)),
   );
-  const common = { model: key, keep: keep.map(({ name }) => name), columns };
+  const common = { model: key, keep: keep.map(({ name }) => name), numbered, columns };
   const parts = await Promise.all(
     rowRanges(table, read, tasks).map((range) => context.task('map', scoreOperation, { range, ...common })),
   );

@@ -1,13 +1,16 @@
 import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
-import { afterAll, beforeAll, expect, it } from 'vitest';
+import { LambdaClient, ListFunctionsCommand } from '@aws-sdk/client-lambda';
+import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { generate as gpaRows } from '../../jobs/samples/gpa.js';
+import { createLambdaInvoker } from '../../src/engines/lambda/lambda-invoker.js';
 import { collect } from '../../src/runtime/store.js';
 import { mayfly, mayflyJson, results } from '../support/cli.js';
 import { startEmulator } from '../support/emulators.js';
 import { fileWith, folderWith, root } from '../support/files.js';
 import { tablesOf } from '../support/in-process.js';
+import { invokerContract } from '../support/invoker-contract.js';
 import { dataFile, describeWith, python, referenceData } from '../support/prerequisites.js';
 import { expectExamsTables, expectStressTables } from '../support/reference-answers.js';
 import { deployStack } from '../support/stack.js';
@@ -18,6 +21,7 @@ import { split } from 'splitter';
 export default defineJob({ name: 'words', stages: { counts: mapReduce<string, number, { text: string }>({
   async map(row, emit) {
     if (row.text === 'boom') throw new Error('the map broke');
+    if (row.text === 'die') process.exit(1);
     if (row.text === 'slowly') await new Promise((resolve) => setTimeout(resolve, 2500));
     for (const word of split(row.text)) emit(word, 1);
   },
@@ -50,6 +54,17 @@ describeWith(python, 'the deployed stack', () => {
 
   it('says where to upload', () => {
     expect(state.outputs.MayflyUploadTo).toBe(`s3://${state.outputs.MayflyBucket}/input/<job>/`);
+  });
+
+  describe('has functions that, as an invoker,', () => {
+    invokerContract(async () => {
+      const { Functions } = await new LambdaClient({}).send(new ListFunctionsCommand({}));
+      const named = (phase) => Functions.find(({ Handler }) => Handler === `${phase}.handler`).FunctionName;
+      return {
+        store: state.store,
+        invoker: createLambdaInvoker({ functions: { map: named('map'), reduce: named('reduce') }, timeoutSeconds: 60 }),
+      };
+    });
   });
 
   describeWith(referenceData, 'on the reference data', () => {
@@ -199,6 +214,15 @@ describeWith(python, 'the deployed stack', () => {
       error: { code, fault: 'user', message: expect.stringContaining(message) },
     });
     expect(String(await collect(state.store.get(`input/${job}/bad.csv`)))).toBe(body);
+  });
+
+  it('fails for a worker that dies each time, after four attempts', async () => {
+    const { error } = await upload('words', 'c.csv', 'n,text\n1,die\n');
+    expect(error).toMatchObject({
+      code: 'worker-died',
+      fault: 'system',
+      message: expect.stringContaining('failed 4 times'),
+    });
   });
 
   it('fails for an invalid job with the path of the mistake', async () => {

@@ -238,6 +238,7 @@ describe("a user's mistake", () => {
   const cwd = folderWith({
     'grades.csv': GRADES,
     'empty.csv': '',
+    'rows.json': '[{"a": 1}]',
     'bad.yaml': 'name: x\nstages:\n  q: {kind: sql, sq: SELECT 1}\n',
     'broken.ts': 'export default {;',
     'fine.json': '{"name":"x","stages":{"p":{"kind":"profile"}}}',
@@ -246,6 +247,7 @@ describe("a user's mistake", () => {
   it.each([
     ['run grade.csv', 'There is no file grade.csv. Did you mean "grades.csv"?'],
     ['run stress --input nowhere/a.csv', 'There is no file nowhere/a.csv.'],
+    ['run rows.json', 'rows.json is JSON data, not a job'],
     ['run empty.csv', 'empty.csv is empty'],
     ['run stres', 'There is no job or file named "stres". Did you mean "stress"?'],
     ['run bad.yaml', 'stages.q: there is no field "sq". Did you mean "sql"?'],

@@ -94,8 +94,9 @@ describeWith(referenceData, 'on the real files', () => {
 
   it('risk lists the ten students most at risk, from the file with semicolons too', async () => {
     const { rows } = await runJob(risk, dataFile('student-por.csv'));
-    const highest = (await rows('scored')).map(({ probability }) => probability).sort((a, b) => b - a);
-    expect((await rows('most_at_risk')).map(({ probability }) => probability)).toEqual(highest.slice(0, 10));
+    const scored = await rows('scored');
+    expect(scored.map(({ row }) => row)).toEqual(Array.from({ length: 649 }, (_, index) => index + 1));
+    expect(await rows('most_at_risk')).toEqual(scored.sort((a, b) => b.probability - a.probability).slice(0, 10));
   });
 });
 

@@ -40,6 +40,13 @@ const ORDERED = [
   "SELECT sum(CASE WHEN id = 7 THEN 'inf'::DOUBLE ELSE x END), sum(x * 1e290), avg(x * 1e-300) * 1e300 FROM data",
   'SELECT count(DISTINCT g), sum(DISTINCT n) FROM data',
   'SELECT count(DISTINCT n) FROM data',
+  'SELECT count(DISTINCT (k, g)) FROM data',
+  'SELECT count(*) - 298 IN (SELECT k FROM tiny) FROM data',
+  'SELECT count(*) FROM data HAVING max(n) > 1000',
+  '(SELECT id FROM data WHERE ok) UNION ALL (SELECT k FROM tiny) ORDER BY 1',
+  "SELECT [], 'a'::ENUM('a', 'b'), [n, n]::BIGINT[2], to_json(g), encode(g), day::TIMESTAMP_S, TIME '01:02:03', ok IS TRUE FROM data",
+  'SELECT id::UTINYINT, id::UBIGINT, [id::HUGEINT], md5(g)::UUID, to_days(n::INT), id::UHUGEINT FROM data WHERE id < 99',
+  'FROM data SELECT id WHERE (k, n) IN ((1, 2), (1, 3), (1, 4))',
   'SELECT count(*) FROM (SELECT count(*) FROM data)',
 ];
 
@@ -104,6 +111,8 @@ const WHOLE = [
   ['SELECT count(DISTINCT g COLLATE NOCASE) FROM data', 'collation'],
   ['SELECT id, row_number() OVER (ORDER BY x, id) FROM data', 'no PARTITION BY'],
   ['SELECT * FROM data PIVOT (sum(n) FOR ok IN (true, false) GROUP BY g)', 'pivot'],
+  ['SELECT count(*) FROM (SELECT DISTINCT (k, g) FROM data)', 'cannot hold'],
+  ['SELECT column_name, max FROM (SUMMARIZE data)', 'show_ref'],
   ['SELECT id FROM main.data', 'base_table'],
 ];
 

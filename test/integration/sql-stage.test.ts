@@ -1,6 +1,8 @@
 import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { DuckDBInstance } from '@duckdb/node-api';
 import { describe, expect, it } from 'vitest';
-import { fileWith } from '../support/files.js';
+import { fileWith, folderWith } from '../support/files.js';
 import { attemptJob, runJob } from '../support/in-process.js';
 import { dataFile, describeWith, referenceData } from '../support/prerequisites.js';
 
@@ -137,5 +139,35 @@ describeWith(referenceData, 'the two files of students', () => {
       );
       expect([metrics.stages.both.rows, metrics.warnings]).toEqual([382, []]);
     }
+  });
+});
+
+describe('a key that has more rows than a worker has memory', async () => {
+  const rows = 2_000_000;
+  const path = join(folderWith(), 'skewed.parquet');
+  const duck = await (await DuckDBInstance.create()).connect();
+  await duck.run(
+    `COPY (SELECT i, least(i, 3) AS k, repeat(md5(i::VARCHAR), 4) AS pad FROM range(${rows}) t(i)) TO '${path}'`,
+  );
+
+  it('is slow and not fatal, in a window and in a reduce', async () => {
+    const stages = {
+      windowed: sql(
+        'SELECT max(n), count(pad) FROM (SELECT pad, row_number() OVER (PARTITION BY k ORDER BY i) AS n FROM data)',
+      ),
+      reduced: {
+        kind: 'mapReduce',
+        map: ({ k, pad }, emit) => emit(k, pad),
+        reduce(_, pads) {
+          let length = 0;
+          for (const pad of pads) length += pad.length;
+          return length;
+        },
+      },
+    };
+    // The key's rows hold 256 MB, and DuckDB gets half of this.
+    const run = await runJob({ stages }, path, { partitionSize: '32MB', memoryBytes: 400 * 2 ** 20 });
+    expect(await run.values('windowed')).toEqual([[rows - 3, rows]]);
+    expect((await run.values('reduced')).at(-1)).toEqual([3, (rows - 3) * 128]);
   });
 });

@@ -14,10 +14,17 @@ import { operations } from '../../src/stages/operations.js';
 import { Pipeline } from '../../src/stages/pipeline.js';
 import { fileWith, folderWith } from './files.js';
 
-const workspace = { root: folderWith(), memoryBytes: 2 * GB };
+const usual = { root: folderWith(), memoryBytes: 2 * GB };
 
 /** Runs the real worker code in the test's own process, one task at a time, through JSON as a payload would go. */
-export function inlineInvoker({ definition, open = openStore, own = operations, diskBytes = 100 * GB } = {}) {
+export function inlineInvoker({
+  definition,
+  open = openStore,
+  own = operations,
+  diskBytes = 100 * GB,
+  memoryBytes,
+} = {}) {
+  const workspace = memoryBytes ? { root: folderWith(), memoryBytes } : usual;
   const viaJson = (value) => JSON.parse(JSON.stringify(value));
   const setup = { operations: own, open, workspace, jobModule: async () => definition };
   let queue = Promise.resolve();
@@ -44,12 +51,12 @@ export function tablesOf(store, metrics) {
 }
 
 /** Runs a job to its end, failed or not. `input` is a path, or paths by table. */
-export async function attemptJob(definition, input, { partitionSize = '64MB', seed, diskBytes } = {}) {
+export async function attemptJob(definition, input, { partitionSize = '64MB', seed, ...resources } = {}) {
   const store = new FolderStore(folderWith());
   const paths = typeof input === 'string' ? { data: [input] } : input;
   const job = parseJob({ name: 'test', ...definition });
   const manifest = await submit(store, { job, paths, seed, partitionBytes: parseSize(partitionSize) }, 1);
-  const invoker = inlineInvoker({ definition, diskBytes });
+  const invoker = inlineInvoker({ definition, ...resources });
   const program = new Pipeline(manifest, store, invoker.resources);
   const { outcome: metrics } = await drive(manifest, program, {
     store,

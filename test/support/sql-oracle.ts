@@ -1,7 +1,7 @@
 import { DuckDBInstance } from '@duckdb/node-api';
 import { expect } from 'vitest';
 import { createRandom } from '../../src/common/random.js';
-import { jsonRows } from '../../src/sql/values.js';
+import { toJson } from '../../src/sql/values.js';
 import { fileWith } from './files.js';
 import { runJob } from './in-process.js';
 
@@ -67,8 +67,7 @@ export async function createOracle(seed, sizes = { data: 300, other: 120, tiny: 
     };
     const used = Object.entries(paths).filter(([table]) => new RegExp(`\\b${table}\\b`, 'i').test(sql));
     const run = await runJob(job, Object.fromEntries(used), { partitionSize });
-    const expected = [];
-    for await (const rows of jsonRows(await connection.stream(sql))) expected.push(...rows);
+    const expected = (await connection.runAndReadAll(sql)).convertRows(toJson);
     const described = (
       await connection.runAndReadAll(`DESCRIBE SELECT * FROM (${sql.replace(/;\s*$/, '')}\n)`)
     ).getRowsJS();

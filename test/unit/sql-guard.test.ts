@@ -61,6 +61,16 @@ describe("a worker's database", async () => {
     expect(existsSync(join(outside, '..', 'out.csv'))).toBe(false);
   });
 
+  it('does not let a stream that fails part-way pass for a whole result', async () => {
+    const reading = database.session(async (session) => {
+      for await (const _ of session.stream(
+        "SELECT CASE WHEN i = 900000 THEN error('late') ELSE i END FROM range(1000000) t(i)",
+        1e6,
+      ));
+    });
+    await expect(reading).rejects.toThrow('late');
+  });
+
   it('cannot change its settings', async () => {
     await expect(run('SET enable_external_access = true')).rejects.toThrow('locked');
   });

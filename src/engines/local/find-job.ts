@@ -1,14 +1,16 @@
-import { existsSync, statSync } from 'node:fs';
-import { readdir, readFile } from 'node:fs/promises';
+import { createReadStream, existsSync } from 'node:fs';
+import { readdir } from 'node:fs/promises';
 import { dirname, extname, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { UserError } from '../../common/errors.js';
+import { limits } from '../../common/limits.js';
 import { suggest } from '../../common/names.js';
 import { packageFile } from '../../common/package-files.js';
+import { unsupported } from '../../input/formats.js';
 import { bundleJob, importJobCode, referToModule } from '../../job/module.js';
-import { checkJobSize, DATA_JOB, MODULE_JOB, parseJobFile } from '../../job/parse.js';
+import { DATA_JOB, MODULE_JOB, parseJobFile } from '../../job/parse.js';
 import { JOB_NAME } from '../../job/schema.js';
-import type { Store } from '../../runtime/store.js';
+import { collect, type Store } from '../../runtime/store.js';
 import { type Job, parseJob } from '../../stages/job.js';
 import { storedJob, storedJobNames } from '../../stages/stored-jobs.js';
 
@@ -42,8 +44,12 @@ export async function loadJobFile(path: string): Promise<FoundJob> {
     const code = await bundleJob(path);
     return { job: parseJob(await importJobCode(code, path), `The job in ${path}`), code, folder };
   }
-  checkJobSize(statSync(path).size, path);
-  return { job: parseJob(await parseJobFile(await readFile(path), path), `The job in ${path}`), folder };
+  const start = await collect(createReadStream(path, { end: limits.jobFileBytes }));
+  // A list, or one object on each line.
+  if (/\.json$/i.test(path) && /^\s*(\[|\{.*\}\s*\n\s*\{)/.test(start.toString())) {
+    throw unsupported(path, 'JSON data, not a job', 'Export the table as CSV.');
+  }
+  return { job: parseJob(await parseJobFile(start, path), `The job in ${path}`), folder };
 }
 
 export async function jobFilesIn(folder: string | URL): Promise<Map<string, string>> {

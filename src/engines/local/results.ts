@@ -10,7 +10,6 @@ import type { RunHeader } from '../../runtime/run-state.js';
 import type { Store } from '../../runtime/store.js';
 import { Database } from '../../sql/database.js';
 import { type Column, identifier, literal } from '../../sql/text.js';
-import { jsonRows } from '../../sql/values.js';
 
 /** Copies a run's results into a folder or a bucket, `metrics.json` last. */
 export async function copyResults(store: Store, { job, runId }: RunHeader, target: Store): Promise<void> {
@@ -52,10 +51,10 @@ export async function* readResultTable(
     for (const [index, { key, size }] of parts.entries()) {
       const path = join(root, `${index}.parquet`);
       await downloadBlob(store, { key, bytes: size }, path);
-      yield* jsonRows(
-        await session.stream(
-          `SELECT ${items.join(', ')} FROM read_parquet(${literal(path)}, hive_partitioning = false)`,
-        ),
+      const from = `read_parquet(${literal(path)}, hive_partitioning = false)`;
+      yield* session.streamJson(
+        `SELECT ${items.join(', ')} FROM ${from}`,
+        await session.count(`SELECT count(*) FROM ${from}`),
       );
       await rm(path, { force: true }).catch(() => {});
     }

@@ -65,7 +65,7 @@ export interface Selection {
 }
 
 export function frameOf(block: Block): Promise<Frame> {
-  return block.cache.get(`${block.key} frame`, () => block.load());
+  return block.cache.get(`${block.key} frame`, () => block.load(), true);
 }
 
 export function select(block: Block, { heldOut, held = false }: Side): Promise<Selection> {

@@ -2,9 +2,8 @@ import { codeOf } from '../../common/errors.js';
 import type { Operation } from '../../runtime/task.js';
 import { BUCKET } from '../../sql/flow.js';
 import { bucketOf } from '../../sql/shuffle.js';
-import { LINE_COLUMN, type Part, type Slice } from '../../sql/table.js';
+import { LINE_COLUMN, type Part, rowsOf, type Slice } from '../../sql/table.js';
 import { type Column, literal } from '../../sql/text.js';
-import { jsonRows } from '../../sql/values.js';
 import { LocalParts } from '../tables/mount.js';
 import { withSession } from '../tables/session.js';
 import { writeBuckets } from '../tables/write.js';
@@ -48,7 +47,7 @@ export const mapOperation: Operation<StageRef & { slice: Slice; buckets: number 
           };
         };
         let row = 0;
-        for await (const rows of jsonRows(await session.stream(query))) {
+        for await (const rows of session.streamJson(query, rowsOf(slice))) {
           for (const values of rows) {
             try {
               const pending = functions.map(

@@ -7,7 +7,6 @@ import type { Operation } from '../../runtime/task.js';
 import type { Session } from '../../sql/database.js';
 import { type Part, rowsOf, sliceOf } from '../../sql/table.js';
 import { type Column, identifier, literal } from '../../sql/text.js';
-import { allJsonRows } from '../../sql/values.js';
 import { LocalParts } from '../tables/mount.js';
 import { withSession } from '../tables/session.js';
 import { loadState } from '../tables/state.js';
@@ -91,9 +90,7 @@ export const describeOperation: Operation<DescribeInput, Description> = {
         `CREATE TEMP TABLE sample AS SELECT * EXCLUDE (${EXTREME.name}) FROM (${kept}) WHERE NOT ${EXTREME.name}`,
       );
       const ends = columns.map(({ name }) => `min(${identifier(name)}), max(${identifier(name)})`);
-      const [extremes] = await allJsonRows(
-        await session.stream(`SELECT ${ends.join(', ')} FROM (${kept}) WHERE ${EXTREME.name}`),
-      );
+      const [extremes] = await session.jsonRows(`SELECT ${ends.join(', ')} FROM (${kept}) WHERE ${EXTREME.name}`);
       const sampleRows = rowsOf(slice) - 2 * shares.length;
       const scaled = (count: number): number => Math.round((count * rows) / sampleRows);
 
@@ -144,8 +141,8 @@ async function commonest(
   { name, type }: Column,
 ): Promise<Pick<ColumnProfile, 'distinct' | 'top' | 'twins'>> {
   const counts = `SELECT ${identifier(name)} AS v, count(*) AS n FROM sample WHERE ${identifier(name)} IS NOT NULL GROUP BY 1`;
-  const found = await allJsonRows(
-    await session.stream(`SELECT v, n, count(*) OVER () FROM (${counts}) ORDER BY n DESC, v LIMIT ${COMPARED_VALUES}`),
+  const found = await session.jsonRows(
+    `SELECT v, n, count(*) OVER () FROM (${counts}) ORDER BY n DESC, v LIMIT ${COMPARED_VALUES}`,
   );
   const seen = new Map<string, string>();
   let twins: [string, string] | undefined;

@@ -43,9 +43,7 @@ export function finiteValues(
   const items = columns.map(
     ({ name }) => `CASE WHEN isfinite(${identifier(name)}::DOUBLE) THEN ${identifier(name)}::DOUBLE ELSE 'NaN' END`,
   );
-  return columns.length > 0
-    ? readDoubles(session, `SELECT ${items.join(', ')} FROM ${from}`, rows)
-    : Promise.resolve([]);
+  return readDoubles(session, items, from, rows);
 }
 
 /** Sketches a stretch of rows, and keeps one in `stride` of them, by a hash of their number, as a sample. */

@@ -1,7 +1,6 @@
 import type { Operation } from '../../runtime/task.js';
 import { csvLine } from '../../sql/csv.js';
 import { rowsOf, type Slice, SMALL_TABLE_ROWS, sliceOf, type Table } from '../../sql/table.js';
-import { jsonRows } from '../../sql/values.js';
 import type { StageContext } from '../stage.js';
 import { LocalParts } from './mount.js';
 import { withSession } from './session.js';
@@ -15,7 +14,7 @@ export const exportOperation: Operation<Slice, { csv: string; parquet: string }>
       const query = (await LocalParts.fetch(context, session, [slice])).query(slice);
       async function* lines(): AsyncIterable<Buffer> {
         yield Buffer.from(csvLine(slice.columns.map(({ name }) => name)));
-        for await (const rows of jsonRows(await session.stream(query))) {
+        for await (const rows of session.streamJson(query, rowsOf(slice))) {
           yield Buffer.from(rows.map((row) => csvLine(row, slice.columns)).join(''));
         }
       }

@@ -8,7 +8,6 @@ import { rowNumberSql } from '../../sql/flow.js';
 import type { QueryPlan } from '../../sql/plan.js';
 import { planQuery } from '../../sql/planner.js';
 import { rowsOf, type Slice, sliceOf, type Table } from '../../sql/table.js';
-import { allJsonRows } from '../../sql/values.js';
 import type { Manifest } from '../manifest.js';
 import { columnsOf, type StageContext } from '../stage.js';
 import { LocalParts } from './mount.js';
@@ -35,7 +34,7 @@ export const fetchOperation: Operation<Slice, Json[][]> = {
   run: (slice, context) =>
     withSession(context, async (session) => {
       const local = await LocalParts.fetch(context, session, [slice]);
-      return allJsonRows(await session.stream(local.query(slice)));
+      return session.jsonRows(local.query(slice));
     }),
 };
 

@@ -40,7 +40,7 @@ export function assembleModel(
     job: definition.name,
     stage: context.name,
     table: [...context.tables.keys()][0],
-    id: columns.id,
+    id: columns.id ?? (definition.input.id === undefined ? undefined : { name: definition.input.id }),
     task: problem.task,
     target: columns.target,
     classes,

@@ -1,0 +1,79 @@
+import { describe, expect, it } from 'vitest';
+import { Dispatcher } from '../../src/engines/lambda/dispatcher.js';
+import { FolderStore } from '../../src/engines/local/folder-store.js';
+import { systemClock } from '../../src/runtime/clock.js';
+import { acquireLease } from '../../src/runtime/lease.js';
+import { readDocument } from '../../src/runtime/store.js';
+import { folderWith } from '../support/files.js';
+import { inlineInvoker } from '../support/in-process.js';
+
+const KEY = 'input/count/a b+é.csv';
+const event = JSON.stringify({ Records: [{ s3: { object: { key: 'input/count/a+b%2B%C3%A9.csv' } } }] });
+
+/** The driver's message handling over a folder, with the messages that it sends. */
+function driver(job = 'stages: {n: {kind: sql, sql: SELECT count(*) FROM data}}') {
+  const store = new FolderStore(folderWith({ [KEY]: 'a\n1\n', 'jobs/count.yaml': job }));
+  const sent = [];
+  const ports = {
+    store,
+    clock: systemClock,
+    invoker: inlineInvoker(),
+    jobs: { names: async () => [] },
+    headUpload: (key) => store.head(key),
+    send: async (message) => void sent.push(message),
+    log: () => {},
+  };
+  let turns = 0;
+  const handle = (body, seconds = 900) =>
+    new Dispatcher(ports, { id: `turn ${turns++}`, startedAt: Date.now(), seconds }).handle(body);
+  const runs = async () =>
+    Promise.all(
+      (await store.list('results/'))
+        .filter(({ key }) => key.endsWith('metrics.json'))
+        .map(({ key }) => readDocument(store, key)),
+    );
+  return { store, sent, handle, runs };
+}
+
+describe('the driver on Lambda', () => {
+  it('starts one run for an event that comes twice, and another for a new upload to the key', async () => {
+    const { store, handle, runs } = driver();
+    await Promise.all([handle(event), handle(event)]);
+    await handle(event);
+    expect(await runs()).toMatchObject([{ status: 'succeeded', input: { rows: 1 } }]);
+    await store.put(KEY, Buffer.from('a\n1\n2\n'));
+    await handle(event);
+    expect((await runs()).map(({ input }) => input.rows).sort()).toEqual([1, 2]);
+  });
+
+  it("ignores S3's test event", async () => {
+    const { handle, runs, sent } = driver();
+    await handle(JSON.stringify({ Service: 'Amazon S3', Event: 's3:TestEvent' }));
+    expect([await runs(), sent]).toEqual([[], []]);
+  });
+
+  it('is woken by the sweep once a lease has lapsed, and not before', async () => {
+    const { store, sent, handle, runs } = driver();
+    await handle(event, 0);
+    const [wake] = sent.splice(0);
+    await acquireLease({
+      store,
+      run: wake.run,
+      holder: 'a driver that died',
+      clock: { now: () => Date.now() - 61_000 },
+    });
+    await acquireLease({ store, run: 'busy', holder: 'a driver at work', clock: systemClock });
+    await handle(JSON.stringify({ type: 'sweep' }));
+    expect(sent).toEqual([wake]);
+    await handle(JSON.stringify(wake));
+    expect(await runs()).toMatchObject([{ runId: wake.run, status: 'succeeded', turns: 3 }]);
+  });
+
+  it("keeps a job's paths inside its own folder of the bucket", async () => {
+    const { handle, runs } = driver('inputs: {b: {path: ../other/secret.csv}}\nstages: {n: {kind: sql, sql: FROM b}}');
+    await handle(event);
+    expect(await runs()).toMatchObject([
+      { status: 'failed', error: { message: expect.stringContaining('must stay inside input/count/') } },
+    ]);
+  });
+});
