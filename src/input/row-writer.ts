@@ -125,7 +125,7 @@ export class RowWriter {
       shapes[index] = shape;
       if (value === undefined && !this.mayFit(text, column.plan)) {
         this.length = rowStart;
-        return `${shown(text)} in column "${column.plan.name}" is not of its declared type, ${column.plan.type}.`;
+        return misfitReason(text, column.plan);
       }
       if (value === undefined) this.misfit = true;
       else if (value !== null) this.writeText(column.text ? `"${value.replaceAll('"', '""')}"` : value, scanner);
@@ -232,6 +232,15 @@ export class RowWriter {
     this.out.copy(larger, 0, 0, this.length);
     this.out = larger;
   }
+}
+
+function misfitReason(cell: string, { name, type, decimal, dateOrder }: ColumnPlan): string {
+  const format = decimal
+    ? ` with the decimal mark "${decimal}" (see --decimal)`
+    : dateOrder
+      ? ` in the order ${dateOrder} (see --date-order)`
+      : '';
+  return `${shown(cell)} in column "${name}" is not of its type, ${type}${format}.`;
 }
 
 function cellText(scanner: Scanner, bytes: Buffer, source: CellSource): string {

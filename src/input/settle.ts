@@ -9,7 +9,7 @@ export interface ColumnFacts {
   evidence: Evidence;
   /** What the job says, which always holds. */
   declared: Partial<Reading>;
-  /** How a model's training data was read. It decides only what the cells leave open. */
+  /** How a model's training data was read. It holds if any cell can be read in two ways. */
   preferred?: Partial<Reading>;
 }
 
@@ -90,7 +90,7 @@ function settleNumbers(column: ColumnFacts, fileMark: DecimalMark | undefined, c
   const open = fitting.length === 2 ? having(Shape.twoWays) : undefined;
   // "1,234" is likelier a fraction where semicolons separate, and "1.234" is a fraction nearly everywhere.
   const likelier = context.delimiter === ';' && open && open.shape & Shape.pointWhole ? ',' : '.';
-  const told = declared.decimal ?? (open && (preferred?.decimal ?? fileMark));
+  const told = declared.decimal ?? (having(Shape.twoWays) && preferred?.decimal) ?? (open && fileMark);
   const decimal = told ?? (open ? likelier : commonest(MARKS, values));
   const wholeBit = decimal === '.' ? Shape.pointWhole : Shape.commaWhole;
   const whole = values.every(({ shape }) => shape & wholeBit);
@@ -140,7 +140,9 @@ function settleDates({ name, evidence, declared, preferred }: ColumnFacts, conte
   const type = declared.type ?? (having(Shape.time) ? 'timestamp' : 'date');
   const open = readers(ORDERS, values).length === 2 ? having(Shape.twoWays) : undefined;
   const dateOrder: DateOrder | undefined =
-    declared.dateOrder ?? (open ? preferred?.dateOrder : commonest(ORDERS, values));
+    declared.dateOrder ??
+    (having(Shape.twoWays) && preferred?.dateOrder) ??
+    (open ? undefined : commonest(ORDERS, values));
   if (!dateOrder) {
     const reason = `nothing shows whether ${cite(open as Tally, context)} has the day or the month first. Set ${setting('dateOrder')} to dmy or mdy.`;
     if (!declared.type) return staysText('ambiguous-date', name, reason);

@@ -1,4 +1,4 @@
-import { UserError } from '../common/errors.js';
+import { codeOf, messageOf, UserError } from '../common/errors.js';
 import { didYouMean, findSimilar, listOf } from '../common/names.js';
 import { type Frame, RARE } from '../ml/data/frame.js';
 import type { Model, ModelColumn } from '../ml/model.js';
@@ -36,42 +36,46 @@ export function withDerived(query: string, derive: Model['derive']): string {
   return derive.reduce((inner, { name, sql }) => `SELECT *, (${sql}\n) AS ${identifier(name)} FROM (${inner})`, query);
 }
 
-/** Reads some columns of a query as numbers. Gives also how many distinct values each text column has. */
+/** A query of a column's values as text, `v`, each with its count of rows, `n`. */
+export function textCounts(query: string, name: string): string {
+  return `SELECT v, count(*) AS n FROM (SELECT ${identifier(name)}::VARCHAR AS v FROM (${query})) WHERE v IS NOT NULL GROUP BY v`;
+}
+
+/** Reads some columns of a query as numbers. Gives also how many rows have each level of a text column. */
 export async function readFrame(
   session: Session,
   query: string,
   columns: readonly ModelColumn[],
   rows: number,
-): Promise<Frame & { distinct: number[]; counts: number[][] }> {
+): Promise<Frame & { counts: number[][] }> {
   const levels: Frame['levels'] = [];
-  const [distinct, counts]: [number[], number[][]] = [[], []];
+  const counts: number[][] = [];
   const items: string[] = [];
-  for (const [index, { name, type }] of columns.entries()) {
-    const value = identifier(name);
-    if (type !== 'text') {
-      const number = type === 'date' || type === 'timestamp' ? `epoch(${value}) / 86400` : `${value}::DOUBLE`;
-      items.push(`coalesce(${number}, 'NaN')`);
-      continue;
+  try {
+    for (const [index, { name, type }] of columns.entries()) {
+      const value = identifier(name);
+      if (type !== 'text') {
+        const number = type === 'date' || type === 'timestamp' ? `epoch(${value}) / 86400` : `${value}::DOUBLE`;
+        items.push(`coalesce(${number}, 'NaN')`);
+        continue;
+      }
+      const found = await session.rows<[string, bigint]>(
+        `${textCounts(query, name)} ORDER BY n DESC, v LIMIT ${MOST_LEVELS}`,
+      );
+      levels[index] = found.map(([level]) => level);
+      counts[index] = found.map(([, count]) => Number(count));
+      items.push(await levelSql(session, `${value}::VARCHAR`, levels[index], index));
     }
-    const found = await session.rows<[string, bigint, bigint]>(`
-      SELECT v, n, count(*) OVER () FROM (SELECT ${value}::VARCHAR AS v, count(*) AS n FROM (${query}) WHERE v IS NOT NULL GROUP BY 1)
-      ORDER BY n DESC, v LIMIT ${MOST_LEVELS}`);
-    levels[index] = found.map(([level]) => level);
-    counts[index] = found.map(([, count]) => Number(count));
-    distinct[index] = Number(found[0]?.[2] ?? 0);
-    items.push(await codeOf(session, `${value}::VARCHAR`, levels[index], index));
+    return { rows, columns: await readDoubles(session, items, `(${query})`, rows), levels, counts };
+  } catch (error) {
+    if (codeOf(error) !== 'sql') throw error;
+    const cure = 'Mend the rows, or put try(...) around the SQL, which makes such a value null.';
+    throw new UserError('sql', `A derived column or the target could not be computed: ${messageOf(error)}. ${cure}`);
   }
-  return {
-    rows,
-    columns: await readDoubles(session, items, `(${query})`, rows),
-    levels,
-    distinct,
-    counts,
-  };
 }
 
 /** SQL for the position of a text among some levels. An ENUM is DuckDB's own dictionary, and keeps the rows' order. */
-async function codeOf(session: Session, text: string, levels: readonly string[], index: number): Promise<string> {
+async function levelSql(session: Session, text: string, levels: readonly string[], index: number): Promise<string> {
   let code = String(RARE);
   if (levels.length > 0) {
     const type = `__levels_${index}`;

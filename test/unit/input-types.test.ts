@@ -169,7 +169,7 @@ describe('a bad row', () => {
   const BAD = {
     'extra cells': ['0,a,5,extra\n', 'the row has 4 cells, but the table has 3 columns'],
     'an unclosed quote': ['0,"open,5\n', 'a quote opens and is never closed'],
-    'a value that breaks a declared type': ['0,a,five\n', '"five" in column "n" is not of its declared type, integer'],
+    'a value that breaks a declared type': ['0,a,five\n', '"five" in column "n" is not of its type, integer'],
   };
 
   it.each(Object.entries(BAD))('with %s fails the run with its file, line and reason', async (_, [row, reason]) => {

@@ -60,7 +60,8 @@ export function assignRoles(frame: Frame, split: Split, before: readonly number[
   );
   const [tests, firsts, ranks] = [testCounts(split), firstFolds(split), [...before]];
   const seeds = totals.map((_, stratum) => draw(seed, stratum));
-  const y = classes ? new Float64Array(frame.rows) : values;
+  // A copy, since a view would keep the whole frame in memory.
+  const y = values.slice();
   const roles = new Int8Array(frame.rows);
   for (let row = 0; row < frame.rows; row++) {
     if (Number.isNaN(values[row])) {
@@ -80,6 +81,8 @@ export function assignRoles(frame: Frame, split: Split, before: readonly number[
  * until it lands in range (Black and Rogaway, 2002).
  */
 export function permute(index: number, size: number, seed: number): number {
+  // The walk from such an index might never come into range.
+  if (!(index < size)) throw new RangeError(`A stratum has more rows than the ${size} that were counted.`);
   const bits = Math.max(2, Math.ceil(Math.log2(size) / 2));
   const half = 1 << bits;
   for (let value = index; ; ) {

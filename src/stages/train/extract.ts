@@ -1,10 +1,10 @@
-import { fingerprint } from '../../common/documents.js';
 import { limits } from '../../common/limits.js';
 import { MB } from '../../common/quantities.js';
-import type { Frame, Label } from '../../ml/data/frame.js';
+import type { Label } from '../../ml/data/frame.js';
+import { SAMPLED_VALUES, sampleWholeNumbers, type ValueSample } from '../../ml/distinct.js';
 import type { Model, ModelColumn } from '../../ml/model.js';
 import type { Operation } from '../../runtime/task.js';
-import { readFrame, withDerived } from '../../serve/feature-sql.js';
+import { readFrame, textCounts, withDerived } from '../../serve/feature-sql.js';
 import { type RowRange, rangeQuery } from '../tables/ranges.js';
 import { withSession } from '../tables/session.js';
 import { type StoredFrame, saveFrame } from './frames.js';
@@ -12,21 +12,18 @@ import { type StoredFrame, saveFrame } from './frames.js';
 /** A block's size when the table is spread. It follows from the table alone, so the result does too. */
 const BLOCK_BYTES = 96 * MB;
 const LEAST_BLOCKS = 4;
-/** Whether a column's numbers are all different is judged on this many rows of a block. */
-const DISTINCT_ROWS = 20_000;
 
 /** What one block shows of a column. */
 export interface ColumnFacts {
   values: number;
   nulls: number;
   infinities: number;
-  /** Text is compared as text. Both are left out if there is no value. */
-  least?: number | string;
-  most?: number | string;
+  /** For numbers. Both are left out if there is none. */
+  least?: number;
+  most?: number;
   whole: boolean;
-  /** Of `judged` values, how many differ. */
-  judged: number;
-  distinct: number;
+  /** For text and whole numbers. */
+  sample: ValueSample;
 }
 
 export interface Extracted {
@@ -48,13 +45,15 @@ export const extractOperation: Operation<
   name: 'extract',
   run: ({ range, derive, columns, target }, context) =>
     withSession(context, async (session) => {
-      const frame = await readFrame(
-        session,
-        withDerived(await rangeQuery(context, session, range), derive),
-        columns,
-        range.rows,
-      );
-      const facts = columns.map((_, index) => describe(frame, index));
+      const query = withDerived(await rangeQuery(context, session, range), derive);
+      const frame = await readFrame(session, query, columns, range.rows);
+      const facts: ColumnFacts[] = [];
+      for (const [index, { name, type }] of columns.entries()) {
+        const hashes = `SELECT (hash(v) >> 32)::DOUBLE, n::DOUBLE FROM (${textCounts(query, name)}) ORDER BY 1 LIMIT ${SAMPLED_VALUES}`;
+        facts.push(
+          describe(frame.columns[index], type === 'text' ? await session.rows<[number, number]>(hashes) : undefined),
+        );
+      }
       const levels = frame.levels[target];
       const counts = levels
         ? levels.map((level, i): [Label, number] => [level, frame.counts[target][i]])
@@ -65,8 +64,7 @@ export const extractOperation: Operation<
 };
 
 /** It also turns infinities into nulls. */
-function describe(frame: Frame & { distinct: number[] }, index: number): ColumnFacts {
-  const values = frame.columns[index];
+function describe(values: Float64Array, texts: ValueSample | undefined): ColumnFacts {
   let [nulls, infinities, least, most, whole] = [0, 0, Infinity, -Infinity, true];
   for (let row = 0; row < values.length; row++) {
     const value = values[row];
@@ -81,23 +79,13 @@ function describe(frame: Frame & { distinct: number[] }, index: number): ColumnF
     }
   }
   const counts = { values: values.length - nulls, nulls, infinities };
-  const levels = frame.levels[index]?.toSorted();
-  if (levels) {
-    const [first, last] = [levels[0], levels.at(-1)].map(
-      (level) => level && `${level.slice(0, 100)} ${fingerprint(level)}`,
-    );
-    return {
-      ...counts,
-      least: first,
-      most: last,
-      whole: false,
-      judged: counts.values,
-      distinct: frame.distinct[index],
-    };
-  }
-  const judged = whole ? values.subarray(0, DISTINCT_ROWS).filter((value) => !Number.isNaN(value)) : [];
-  const range = nulls < values.length && { least, most };
-  return { ...counts, ...range, whole, judged: judged.length, distinct: new Set(judged).size };
+  if (texts) return { ...counts, whole: false, sample: texts };
+  return {
+    ...counts,
+    ...(nulls < values.length && { least, most }),
+    whole,
+    sample: whole ? sampleWholeNumbers(values) : [],
+  };
 }
 
 function countValues(values: Float64Array): [Label, number][] {

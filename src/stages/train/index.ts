@@ -1,5 +1,6 @@
 import { UserError } from '../../common/errors.js';
 import { formatCount, sum } from '../../common/quantities.js';
+import { distinctValues } from '../../ml/distinct.js';
 import type { ModelColumn } from '../../ml/model.js';
 import { encodeModel } from '../../ml/model-format.js';
 import type { Study } from '../../ml/tuning/programs.js';
@@ -146,7 +147,9 @@ async function extract(
     const extracted = await inBlocks(1);
     // Only now is it known how many indicators the text columns make.
     const widths = columns.features.map(({ type }, index) =>
-      type === 'text' ? Math.min(spec.prepare.maxCategories ?? 50, extracted[0].facts[index].distinct) : 1,
+      type === 'text'
+        ? Math.min(spec.prepare.maxCategories ?? 50, distinctValues([extracted[0].facts[index].sample]).distinct)
+        : 1,
     );
     if (spec.placement === 'single' || fits(sum(widths))) return { extracted, single: true };
   }

@@ -1,11 +1,17 @@
 import { UserError, type Warning } from '../../common/errors.js';
-import { listOf } from '../../common/names.js';
+import { listOf, tidyName } from '../../common/names.js';
 import { counted, sum } from '../../common/quantities.js';
+import { distinctValues } from '../../ml/distinct.js';
 import type { ModelColumn } from '../../ml/model.js';
 import type { ColumnFacts } from './extract.js';
 
-const ID_NAME = /(^|[^a-z])(id|uuid|guid|key|index|idx|no|nr|number|row)$|^(id[^a-z]|unnamed|column1$)/i;
-const CAMEL_ID_NAME = /[a-z](Id|ID|Key|No|Number)$/;
+/** Tested on a tidied name. The second kind may also be a measure, as a price index is. */
+const ID_NAME = /(^|_)(id|uuid|guid)$|^id_/;
+const COUNTER_NAME = /(^|_)(key|index|idx|no|nr|number|row)$|^unnamed|^column1$/;
+/** These can fill their range with no repeat, and still mean something. */
+const TIME_NAME = /(^|_)(age|year|quarter|month|week|day|hour|time)s?($|_)/;
+/** The square of a larger value overflows. */
+const LARGEST_VALUE = 1e150;
 /** With fewer rows, values are all different by chance. */
 const LEAST_ROWS_TO_JUDGE = 20;
 
@@ -50,20 +56,31 @@ export function screenFeatures(
 }
 
 function judge({ name, type }: ModelColumn, facts: readonly ColumnFacts[], wanted: boolean): Verdict | undefined {
-  const ends = facts.flatMap(({ least, most }) => (least === undefined ? [] : [least, most]));
+  const values = sum(facts.map((each) => each.values));
+  const { distinct, unrepeated } = distinctValues(facts.map(({ sample }) => sample));
+  const [least, most] = [
+    Math.min(...facts.flatMap((each) => each.least ?? [])),
+    Math.max(...facts.flatMap((each) => each.most ?? [])),
+  ];
   // One value among nulls, such as a tick, still tells rows apart.
-  const hasNulls = facts.some(({ nulls }) => nulls > 0);
-  if (ends.length === 0 || (ends.every((end) => end === ends[0]) && !hasNulls)) return 'constant-column';
-  const [judged, distinct] = [sum(facts.map((each) => each.judged)), sum(facts.map((each) => each.distinct))];
-  const named = ID_NAME.test(name) || CAMEL_ID_NAME.test(name);
-  if (type === 'text') {
-    if (distinct === judged && (named || judged >= LEAST_ROWS_TO_JUDGE)) return 'id-column';
-    return distinct > judged * 0.5 && distinct > 50 * facts.length ? (named ? 'id-column' : 'text-column') : undefined;
+  const single = type === 'text' ? distinct === 1 : least === most;
+  if (values === 0 || (single && facts.every(({ nulls }) => nulls === 0))) return 'constant-column';
+  if (Math.max(-least, most) > LARGEST_VALUE) {
+    const value = -least > most ? least : most;
+    throw new UserError(
+      'bad-column',
+      `"${name}" holds ${value}, which is too large to compute with. If it means "no value", list it in input.nulls.`,
+    );
   }
-  if (type !== 'integer' || distinct < judged * 0.95) return undefined;
+  const tidy = tidyName(name);
+  const unique = unrepeated && distinct > values * 0.75;
+  const enough = values >= LEAST_ROWS_TO_JUDGE;
+  if (type === 'text') {
+    if (unique && (enough || ID_NAME.test(tidy))) return 'id-column';
+    return distinct > Math.max(50, values / 2) ? 'text-column' : undefined;
+  }
+  if (type !== 'integer' || !unique) return undefined;
   // Whole numbers that fill their range with no repeat are a count of the rows, whatever their name.
-  const span = Math.max(...(ends as number[])) - Math.min(...(ends as number[])) + 1;
-  const counts =
-    distinct === judged && judged >= LEAST_ROWS_TO_JUDGE && span <= 1.1 * sum(facts.map(({ values }) => values));
-  return named || (counts && !wanted) ? 'id-column' : undefined;
+  const counts = enough && most - least < 1.1 * values && !TIME_NAME.test(tidy);
+  return ID_NAME.test(tidy) || (!wanted && (counts || COUNTER_NAME.test(tidy))) ? 'id-column' : undefined;
 }
