@@ -40,7 +40,7 @@ export async function runCommand(what: string, flags: RunFlags): Promise<void> {
       sampleRows: flags.sampleRows,
     };
     if (!flags.dryRun) await checkWritable('--out', flags.out);
-    const manifest = await submit(engine.store, submission, engine.pool.concurrency);
+    const manifest = await submit(engine.store, submission, engine.pool.concurrency, flags.engine);
     if (!flags.dryRun) return concludeRun(engine.store, await follow(engine, manifest, flags), flags);
     const plan = await engine.plan(manifest);
     await print(flags.json ? `${JSON.stringify(plan, null, 2)}\n` : formatPlan(plan));

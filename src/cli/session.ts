@@ -16,7 +16,7 @@ export async function withEngine(
   temporary: boolean,
   action: (engine: LocalEngine) => Promise<void>,
 ): Promise<void> {
-  if ((flags.engine ?? 'local') !== 'local') {
+  if (flags.engine === 'lambda' || flags.engine === 'emr') {
     const cure = "To run on Lambda, upload the file to the stack's bucket, under input/<job>/.";
     throw new UserError(
       'unsupported-engine',

@@ -53,6 +53,7 @@ export async function runStage(
       engine.store,
       { ...submission, partitionBytes: flags.partitionSize },
       engine.pool.concurrency,
+      flags.engine,
     );
     if (flags.explain) return await print(formatPlan(await engine.plan(manifest)));
     const metrics = await follow(engine, manifest, flags, flags.store !== undefined);

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { limits } from '../common/limits.js';
 import { parseSize } from '../common/quantities.js';
 import { readOptionsSchema } from '../input/options.js';
+import { emrSchema, engineSchema } from './engine.js';
 
 /** The table that a job's main input becomes. */
 export const MAIN_TABLE = 'data';
@@ -51,6 +52,8 @@ export function jobSchema<Stage extends z.ZodType>(stage: Stage) {
     description: z.string().optional(),
     seed: seedSchema.optional(),
     partitionSize: sizeSchema.optional(),
+    engine: engineSchema.optional(),
+    emr: emrSchema.optional(),
     input: inputSchema.extend({ id: z.string().optional() }).default({}),
     inputs: z.record(tableNameSchema, inputSchema.extend({ path: z.string().min(1).optional() })).default({}),
     stages: z

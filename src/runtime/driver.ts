@@ -1,6 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { FORMAT_VERSION } from '../common/documents.js';
 import { type Failure, MayflyError, toFailure } from '../common/errors.js';
+import type { Cluster } from './cluster.js';
 import { keys } from './keys.js';
 import { acquireLease, holdLease, type LeaseSetup, releaseLease } from './lease.js';
 import { closeRun, type RunHeader, type RunOutcome, recordOutcome } from './run-state.js';
@@ -17,10 +18,13 @@ export interface Program {
   run(scheduler: Scheduler): Promise<object>;
   /** The rest of `metrics.json` for a run that failed. */
   partial(): object;
+  /** Writes what is made from the outcome, before `metrics.json` ends the run. */
+  conclude?(outcome: RunOutcome): Promise<void>;
 }
 
 export interface DriverSetup extends Omit<LeaseSetup, 'run'> {
   invoker: Invoker;
+  cluster?: Cluster;
   /** For a driver whose time is limited: when to stop starting tasks, and when to stop waiting for them. */
   deadline?: { lastStart: number; end: number };
   /** Stops the turn at once. The run can be resumed. */
@@ -62,9 +66,11 @@ export async function drive(header: RunHeader, program: Program, driver: DriverS
       error: ending.error,
       ...ending.details,
     };
+    await program.conclude?.(mine);
     await recordOutcome(store, mine);
     outcome = (await readOutcome()) ?? mine;
   }
+  await driver.cluster?.release();
   await closeRun(store, outcome);
   return { state: 'ended', outcome };
 }

@@ -2,8 +2,10 @@ import pLimit, { type LimitFunction } from 'p-limit';
 import { encodeDocument, fingerprint } from '../common/documents.js';
 import { fromFailure, MayflyError } from '../common/errors.js';
 import type { Clock } from './clock.js';
+import type { Cluster } from './cluster.js';
 import { keys } from './keys.js';
-import { readDocument, requireDocument, type Store } from './store.js';
+import { noUsage } from './meter.js';
+import { createDocument, readDocument, requireDocument, type Store } from './store.js';
 import { type Commit, type Invoker, MAX_INLINE_BYTES, type Operation, type Phase, type TaskRequest } from './task.js';
 
 const MAX_ATTEMPTS = 4;
@@ -21,7 +23,7 @@ export interface Task<Input, Output> {
 export interface TaskRecord extends Omit<Commit, 'output'> {
   id: string;
   stages: string[];
-  phase: Phase;
+  phase: Phase | 'spark';
 }
 
 export interface TaskEvent {
@@ -33,6 +35,7 @@ export interface SchedulerSetup {
   run: string;
   store: Store;
   invoker: Invoker;
+  cluster?: Cluster;
   clock: Clock;
   /** Once this fires no task starts, and every task that waits rejects with its reason. */
   signal: AbortSignal;
@@ -45,6 +48,8 @@ export interface SchedulerSetup {
  */
 export class Scheduler {
   readonly records: TaskRecord[] = [];
+  /** How many steps of Spark are under way with nobody waiting for them. */
+  parked = 0;
   private readonly results = new Map<string, Promise<unknown>>();
   private readonly slots: LimitFunction;
   private readonly reads = pLimit(COMMIT_READS_AT_ONCE);
@@ -65,9 +70,43 @@ export class Scheduler {
 
   run<Input, Output>(task: Task<Input, Output>): Promise<Output> {
     const id = `${task.stages[0]}/${task.operation.name}-${fingerprint(task.input, 16)}`;
-    const result = this.results.get(id) ?? this.complete(id, task);
+    return this.once(id, task, () => this.slots(() => this.track(this.attempts(id, task)))) as Promise<Output>;
+  }
+
+  /** How Spark names a key. */
+  uri(key: string): string {
+    return this.cluster().uri(key);
+  }
+
+  /** Runs `spark-submit` with some arguments, once for the run however often it is asked. */
+  async submit(stage: string, args: string[]): Promise<void> {
+    const id = `${stage}/spark-${fingerprint(args, 16)}`;
+    await this.once(id, { stages: [stage], phase: 'spark' }, async () => {
+      const { store, run, clock, signal } = this.setup;
+      const { at } = await createDocument(store, keys.taskInput(run, id), { at: clock.now() });
+      if ((await this.track(this.cluster().advance({ id, stage, args }, signal))) === 'pending') {
+        this.parked++;
+        return new Promise<never>(() => {});
+      }
+      const times = { attempt: 1, startedAt: at, endedAt: clock.now() };
+      return createDocument(store, keys.commit(run, id), {
+        ...times,
+        peakMemoryBytes: 0,
+        usage: noUsage(),
+        output: {},
+      });
+    });
+  }
+
+  private cluster(): Cluster {
+    if (this.setup.cluster) return this.setup.cluster;
+    throw new MayflyError('no-cluster', 'This run has no Spark to give a step to.');
+  }
+
+  private once(id: string, task: Pick<TaskRecord, 'stages' | 'phase'>, start: () => Promise<Commit>): Promise<unknown> {
+    const result = this.results.get(id) ?? this.complete(id, task, start);
     this.results.set(id, result);
-    return result as Promise<Output>;
+    return result;
   }
 
   /** Waits for the tasks under way, but only until `patience` resolves. They may still commit after that. */
@@ -76,15 +115,19 @@ export class Scheduler {
     this.abandon.abort();
   }
 
-  private async complete<Input>(id: string, task: Task<Input, unknown>): Promise<unknown> {
+  private async complete(
+    id: string,
+    task: Pick<TaskRecord, 'stages' | 'phase'>,
+    start: () => Promise<Commit>,
+  ): Promise<unknown> {
     const { store, run, onEvent } = this.setup;
     const { stages, phase } = task;
     const key = keys.commit(run, id);
     onEvent?.({ type: 'task-queued', stages });
-    const { output, attempt, startedAt, endedAt, peakMemoryBytes } = this.committed.has(key)
+    const { output, attempt, startedAt, endedAt, peakMemoryBytes, usage } = this.committed.has(key)
       ? await this.reads(() => requireDocument<Commit>(store, key))
-      : await this.slots(() => this.track(this.attempts(id, task)));
-    this.records.push({ id, stages, phase, attempt, startedAt, endedAt, peakMemoryBytes });
+      : await start();
+    this.records.push({ id, stages, phase, attempt, startedAt, endedAt, peakMemoryBytes, usage });
     onEvent?.({ type: 'task-committed', stages });
     return output;
   }

@@ -1,4 +1,5 @@
 import type { Failure } from '../common/errors.js';
+import type { Usage } from './meter.js';
 import type { Store } from './store.js';
 
 /** A map task reads a share of its input; a reduce task reads what map tasks wrote. */
@@ -51,6 +52,7 @@ export interface Commit<Output = unknown> {
   startedAt: number;
   endedAt: number;
   peakMemoryBytes: number;
+  usage: Usage;
   output: Output;
 }
 

@@ -3,6 +3,7 @@ import { mkdir, mkdtemp, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { MayflyError, toFailure } from '../common/errors.js';
 import { keys } from './keys.js';
+import { metered, noUsage } from './meter.js';
 import { createDocument, requireDocument, type Store } from './store.js';
 import {
   type AnyOperation,
@@ -40,7 +41,9 @@ async function attempt(request: TaskRequest, { operations, open, workspace, jobM
     );
   }
   const startedAt = Date.now();
-  const store = await open(request.store);
+  const usage = noUsage();
+  const openMetered = async (location: string): Promise<Store> => metered(await open(location), usage);
+  const store = await openMetered(request.store);
   const input = request.input ?? (await requireDocument<{ input: unknown }>(store, keys.taskInput(run, id))).input;
   // The worker names the attempt, because a request that is delivered twice must not share its output.
   const prefix = keys.attempt(run, id, randomBytes(6).toString('hex'));
@@ -51,7 +54,7 @@ async function attempt(request: TaskRequest, { operations, open, workspace, jobM
     const output = await operation.run(input as never, {
       run,
       store,
-      open,
+      open: openMetered,
       workspace,
       jobModule: (name) => jobModule(name, store, run),
       outputKey: (name) => prefix + name,
@@ -62,6 +65,8 @@ async function attempt(request: TaskRequest, { operations, open, workspace, jobM
       startedAt,
       endedAt: Date.now(),
       peakMemoryBytes: process.resourceUsage().maxRSS * 1024,
+      // The commit itself is one more write.
+      usage: { ...usage, writes: usage.writes + 1 },
       output,
     });
   } finally {

@@ -1,7 +1,7 @@
 import type { AnyOperation } from '../runtime/task.js';
 import { ingestOperations } from './ingest/index.js';
 import { STAGE_KINDS } from './kinds.js';
-import { exportOperation } from './tables/export.js';
+import { exportOperation, previewOperation } from './tables/export.js';
 import { fetchOperation } from './tables/query.js';
 import { queryOperation } from './tables/steps.js';
 
@@ -11,5 +11,6 @@ export const operations: AnyOperation[] = [
   queryOperation,
   fetchOperation,
   exportOperation,
+  previewOperation,
   ...Object.values(STAGE_KINDS).flatMap((kind) => kind.operations),
 ];

@@ -1,6 +1,8 @@
+import type { Json } from '@duckdb/node-api';
 import { MayflyError, type Warning } from '../common/errors.js';
 import { MAIN_TABLE } from '../job/schema.js';
 import type { Program } from '../runtime/driver.js';
+import { keys } from '../runtime/keys.js';
 import type { RunOutcome } from '../runtime/run-state.js';
 import type { Scheduler } from '../runtime/scheduler.js';
 import type { Store } from '../runtime/store.js';
@@ -12,12 +14,13 @@ import { surveyInput } from './ingest/index.js';
 import type { Ingested, SurveyedInput } from './ingest/input.js';
 import { inputNames, kindOf, stageOrder } from './job.js';
 import type { Manifest } from './manifest.js';
-import { countTasks, type Metrics, tableMetrics, workMetrics } from './metrics.js';
+import { type Metrics, tableMetrics } from './metrics.js';
 import { publish } from './publish.js';
 import { inStage, type StageContext, type StageResult } from './stage.js';
 import { exportTable } from './tables/export.js';
 import { SharedScan } from './tables/shared-scan.js';
 import { runSteps } from './tables/steps.js';
+import { countTasks, workMetrics } from './work.js';
 
 /** The name under which the tasks that write tables out are counted. No stage can have it. */
 export const PUBLISHING = '_publish';
@@ -28,6 +31,8 @@ export class Pipeline implements Program {
   private readonly results = new Map<string, StageResult>();
   private readonly warnings = new Map<string, Warning[]>();
   private readonly models = new Map<string, string>();
+  private readonly previews = new Map<string, Json[][]>();
+  private published: string[] = [];
   private scheduler?: Scheduler;
 
   constructor(
@@ -53,8 +58,22 @@ export class Pipeline implements Program {
       key ? [[name === MAIN_TABLE ? 'rejected.csv' : `rejected-${name}.csv`, key]] : [],
     );
     const files = [...this.results.values()].flatMap((result) => Object.entries(result.files ?? {}));
-    await publish(this.store, manifest, Object.fromEntries([...rejected, ...files]));
+    const all = Object.fromEntries([...rejected, ...files]);
+    await publish(this.store, manifest, all);
+    this.published = Object.keys(all);
     return this.partial();
+  }
+
+  async conclude(outcome: RunOutcome): Promise<void> {
+    const { renderReport } = await import('../report/index.js');
+    const html = renderReport({
+      metrics: outcome as Metrics,
+      description: this.manifest.definition.description,
+      previews: Object.fromEntries(this.previews),
+      files: this.published,
+      tasks: this.scheduler?.records ?? [],
+    });
+    await this.store.put(`${keys.results(outcome.job, outcome.runId)}report.html`, Buffer.from(html));
   }
 
   /** Looks at the inputs and plans the stages, and runs nothing more. */
@@ -74,21 +93,22 @@ export class Pipeline implements Program {
   }
 
   partial(): Omit<Metrics, keyof RunOutcome> {
-    const { definition, seed, synthetic = false, partitionBytes } = this.manifest;
+    const { definition, seed, synthetic = false } = this.manifest;
     const records = this.scheduler?.records ?? [];
     const inputs = inputNames(definition).flatMap((name) => {
       const input = this.inputs.get(name);
       return input ? [[name, { ...input.metrics, tasks: countTasks(records, name) }] as const] : [];
     });
     const { [MAIN_TABLE]: input, ...further } = Object.fromEntries(inputs);
-    const stages = Object.entries(definition.stages).flatMap(([name, { kind }]) => {
+    const stages = Object.entries(definition.stages).flatMap(([name, spec]) => {
       const result = this.results.get(name);
       if (!result) return [];
       return [
         [
           name,
           {
-            kind,
+            kind: spec.kind,
+            chart: 'chart' in spec ? spec.chart : undefined,
             ...(result.table && tableMetrics(result.table)),
             tasks: countTasks(records, name),
             ...result.metrics,
@@ -110,7 +130,7 @@ export class Pipeline implements Program {
       inputs: Object.keys(further).length > 0 ? further : undefined,
       warnings: synthetic ? [sample, ...warnings] : warnings,
       stages: Object.fromEntries(stages),
-      work: workMetrics(records, partitionBytes),
+      work: workMetrics(records, this.manifest, this.resources),
     };
   }
 
@@ -173,7 +193,8 @@ export class Pipeline implements Program {
           result.table &&
           (await inStage(name, () => exportTable(this.context(PUBLISHING), name, result.table as Table)));
         const model = result.model && { [`models/${name}.json`]: result.model };
-        this.results.set(name, { ...result, files: { ...exported, ...model, ...result.files } });
+        this.results.set(name, { ...result, files: { ...exported?.files, ...model, ...result.files } });
+        if (exported) this.previews.set(name, exported.preview);
       });
     });
     await Promise.all(running);
@@ -206,6 +227,7 @@ export class Pipeline implements Program {
       models: new Map([...this.models].filter(([stage]) => tables.has(stage))),
       inputColumns: this.inputs.get(MAIN_TABLE)?.metrics.columns ?? [],
       task: (phase, operation, input) => scheduler.run({ stages: [name], phase, operation, input }),
+      spark: { uri: (key) => scheduler.uri(key), submit: (args) => scheduler.submit(name, args) },
       async runStep(step) {
         checkFits(step, resources);
         return scan ? scan.run(name, step) : (await runSteps(scheduler, [{ stage: name, step }]))[0];

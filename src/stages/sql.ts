@@ -1,4 +1,6 @@
 import { z } from 'zod';
+import { chartSchema } from '../job/chart.js';
+import { engineSchema } from '../job/engine.js';
 import { withPlanner } from '../sql/database.js';
 import { tablesRead } from '../sql/guard.js';
 import { parseQuery } from '../sql/syntax.js';
@@ -6,7 +8,12 @@ import { defineStage } from './stage.js';
 import { runQuery } from './tables/query.js';
 
 export const sqlStage = defineStage({
-  schema: z.strictObject({ kind: z.literal('sql'), sql: z.string().min(1) }),
+  schema: z.strictObject({
+    kind: z.literal('sql'),
+    sql: z.string().min(1),
+    engine: engineSchema.optional(),
+    chart: chartSchema.optional(),
+  }),
   operations: [],
   sharesScans: true,
   reads: ({ sql }) => withPlanner(async (session) => tablesRead(await parseQuery(session, sql))),

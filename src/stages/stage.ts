@@ -22,6 +22,12 @@ export interface StageContext {
   inputColumns: readonly InputColumn[];
   task<Input, Output>(phase: Phase, operation: Operation<Input, Output>, input: Input): Promise<Output>;
   runStep: StepRunner;
+  spark: {
+    /** How Spark names a key of the store. */
+    uri(key: string): string;
+    /** Runs `spark-submit` with these arguments. The same arguments run once in a run, across restarts too. */
+    submit(args: string[]): Promise<void>;
+  };
   warn(warning: Warning): void;
 }
 

@@ -5,6 +5,7 @@ import { FolderStore } from '../../src/engines/local/folder-store.js';
 import { openStore } from '../../src/engines/local/open-store.js';
 import { readResultTable } from '../../src/engines/local/results.js';
 import { submit } from '../../src/engines/local/submit.js';
+import { localSpark } from '../../src/engines/spark/local-spark.js';
 import { systemClock } from '../../src/runtime/clock.js';
 import { drive } from '../../src/runtime/driver.js';
 import { keys } from '../../src/runtime/keys.js';
@@ -51,16 +52,17 @@ export function tablesOf(store, metrics) {
 }
 
 /** Runs a job to its end, failed or not. `input` is a path, or paths by table. */
-export async function attemptJob(definition, input, { partitionSize = '64MB', seed, ...resources } = {}) {
+export async function attemptJob(definition, input, { partitionSize = '64MB', seed, engine, ...resources } = {}) {
   const store = new FolderStore(folderWith());
   const paths = typeof input === 'string' ? { data: [input] } : input;
   const job = parseJob({ name: 'test', ...definition });
-  const manifest = await submit(store, { job, paths, seed, partitionBytes: parseSize(partitionSize) }, 1);
+  const manifest = await submit(store, { job, paths, seed, partitionBytes: parseSize(partitionSize) }, 1, engine);
   const invoker = inlineInvoker({ definition, ...resources });
   const program = new Pipeline(manifest, store, invoker.resources);
   const { outcome: metrics } = await drive(manifest, program, {
     store,
     invoker,
+    cluster: localSpark(store),
     clock: systemClock,
     holder: randomUUID(),
   });

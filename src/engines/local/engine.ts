@@ -13,6 +13,7 @@ import type { Store } from '../../runtime/store.js';
 import type { PlannedStage } from '../../stages/forecast.js';
 import type { Manifest } from '../../stages/manifest.js';
 import { Pipeline } from '../../stages/pipeline.js';
+import { localSpark } from '../spark/local-spark.js';
 import { WorkerPool } from './worker-pool.js';
 
 const SCRATCH = '.mayfly-scratch-';
@@ -46,6 +47,7 @@ export class LocalEngine {
       ...options,
       store,
       invoker: pool,
+      cluster: localSpark(store),
       clock: systemClock,
       holder,
       isDead,

@@ -1,13 +1,19 @@
+import type { Json } from '@duckdb/node-api';
+import { PREVIEW_ROWS } from '../../report/input.js';
 import type { Operation } from '../../runtime/task.js';
 import { csvLine } from '../../sql/csv.js';
+import type { Session } from '../../sql/database.js';
 import { rowsOf, type Slice, SMALL_TABLE_ROWS, sliceOf, type Table } from '../../sql/table.js';
 import type { StageContext } from '../stage.js';
 import { LocalParts } from './mount.js';
 import { withSession } from './session.js';
 import { writePart } from './write.js';
 
+const PREVIEW_CELLS = 4000;
+const PREVIEW_TEXT = 200;
+
 /** Writes a small table as CSV and, unless it is one file already, as one Parquet file. */
-export const exportOperation: Operation<Slice, { csv: string; parquet: string }> = {
+export const exportOperation: Operation<Slice, { csv: string; parquet: string; preview: Json[][] }> = {
   name: 'export',
   run: (slice, context) =>
     withSession(context, async (session) => {
@@ -22,16 +28,47 @@ export const exportOperation: Operation<Slice, { csv: string; parquet: string }>
       await context.store.put(csv, lines());
       const part =
         slice.parts.length === 1 ? slice.parts[0] : await writePart(context, session, 'table', query, slice.columns);
-      return { csv, parquet: part.key };
+      return { csv, parquet: part.key, preview: await previewOf(session, query, slice) };
     }),
 };
 
-/** The files that publish a stage's table: by path in the results, their keys. */
-export async function exportTable(context: StageContext, name: string, table: Table): Promise<Record<string, string>> {
+export const previewOperation: Operation<Slice, Json[][]> = {
+  name: 'preview',
+  run: (slice, context) =>
+    withSession(context, async (session) =>
+      previewOf(session, (await LocalParts.fetch(context, session, [slice])).query(slice), slice),
+    ),
+};
+
+async function previewOf(session: Session, query: string, { columns }: Slice): Promise<Json[][]> {
+  const count = Math.max(10, Math.min(PREVIEW_ROWS, Math.floor(PREVIEW_CELLS / columns.length)));
+  const cut = (value: Json): Json => {
+    const text = value !== null && typeof value === 'object' ? JSON.stringify(value) : value;
+    return typeof text === 'string' && text.length > PREVIEW_TEXT ? `${text.slice(0, PREVIEW_TEXT)}…` : text;
+  };
+  return (await session.jsonRows(`SELECT * FROM (${query}) LIMIT ${count}`)).map((row) => row.map(cut));
+}
+
+export interface Exported {
+  /** By path in the results, the keys of the files that publish the table. */
+  files: Record<string, string>;
+  preview: Json[][];
+}
+
+export async function exportTable(context: StageContext, name: string, table: Table): Promise<Exported> {
   const folder = `tables/${name}`;
   const partPath = (index: number): string => `${folder}/part-${String(index).padStart(5, '0')}.parquet`;
-  if (rowsOf(table) > SMALL_TABLE_ROWS)
-    return Object.fromEntries(table.parts.map(({ key }, index) => [partPath(index), key]));
-  const { csv, parquet } = await context.task('reduce', exportOperation, sliceOf(table.columns, table.parts));
-  return { [partPath(0)]: parquet, [`${folder}.csv`]: csv };
+  if (rowsOf(table) > SMALL_TABLE_ROWS) {
+    let before = 0;
+    const start = table.parts.filter(({ rows }) => {
+      before += rows;
+      return before - rows < PREVIEW_ROWS;
+    });
+    return {
+      files: Object.fromEntries(table.parts.map(({ key }, index) => [partPath(index), key])),
+      preview: await context.task('reduce', previewOperation, sliceOf(table.columns, start)),
+    };
+  }
+  const { csv, parquet, preview } = await context.task('reduce', exportOperation, sliceOf(table.columns, table.parts));
+  return { files: { [partPath(0)]: parquet, [`${folder}.csv`]: csv }, preview };
 }

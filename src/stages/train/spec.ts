@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { engineSchema } from '../../job/engine.js';
 import { MAIN_TABLE, scalarSchema } from '../../job/schema.js';
 import { METRICS, type Metric } from '../../ml/evaluation/scores.js';
 import { prepareSchema } from '../../ml/features/fit-preparation.js';
@@ -29,6 +30,7 @@ export const trainSchema = z.strictObject({
   threshold: z.union([share, z.literal('f1'), z.strictObject({ recall: z.number().gt(0).max(1) })]).optional(),
   groups: z.array(z.string()).default([]),
   candidates: z.array(candidateSchema).min(1).optional(),
+  engine: engineSchema.optional(),
   placement: z.enum(['auto', 'single', 'distributed']).default('auto'),
 });
 

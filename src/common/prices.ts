@@ -1,0 +1,9 @@
+/** AWS's list prices in US East, in dollars. Every estimate of cost comes from here. */
+export const prices = {
+  lambdaGbSecond: { x64: 0.0000166667, arm64: 0.0000133334 },
+  lambdaRequest: 0.2 / 1e6,
+  s3Write: 0.005 / 1000,
+  s3Read: 0.0004 / 1000,
+  /** An m5.xlarge with EMR's fee. Other sizes are estimated from it by their processors. */
+  emrXlargeHour: 0.24,
+};

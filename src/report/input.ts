@@ -1,0 +1,18 @@
+import type { Json } from '@duckdb/node-api';
+import type { TaskRecord } from '../runtime/scheduler.js';
+import type { Metrics } from '../stages/metrics.js';
+
+/** A table's rows that the report gets: enough to draw a small table whole. */
+export const PREVIEW_ROWS = 200;
+
+/** All that a report is made from. */
+export interface ReportInput {
+  metrics: Metrics;
+  /** The job's own words about itself. */
+  description?: string;
+  /** By stage, the first rows of its table. A wide table gives fewer, and long text is cut short. */
+  previews: Record<string, Json[][]>;
+  /** The paths of the run's other files, from the folder that the report is in. */
+  files: string[];
+  tasks: readonly TaskRecord[];
+}
