@@ -18,5 +18,5 @@ export async function concludeRun(store: Store, metrics: Metrics, { out, json }:
   reportWarnings(metrics.warnings);
   if (json) await print(`${JSON.stringify(metrics, null, 2)}\n`);
   if (metrics.error) throw fromFailure(metrics.error);
-  if (!json) await print(formatSummary(metrics, out ?? addressOf(store, keys.results(metrics.job, metrics.runId))));
+  if (!json) await print(formatSummary(metrics, out ?? addressOf(store, keys.published(metrics))));
 }

@@ -1,30 +1,75 @@
-import type { TaskEvent } from '../runtime/scheduler.js';
-import { tell } from './terminal.js';
+import { stripVTControlCharacters, styleText } from 'node:util';
+import { createLogUpdate } from 'log-update';
+import { formatCount, formatSize } from '../common/quantities.js';
+import type { Progress } from '../runtime/progress.js';
+import { printable, tell } from './terminal.js';
 
+const FRAME_MILLISECONDS = 120;
 const LINE_EVERY_MILLISECONDS = 3000;
+const BAR_WIDTH = 24;
+const MOST_LINES = 12;
 
-export interface Progress {
-  onEvent(event: TaskEvent): void;
+export interface Display {
+  /** Takes the run's progress, as a function so that it is worked out only when it is shown. */
+  onProgress(progress: () => Progress): void;
+  onUpload(sent: number, total: number): void;
   end(): void;
 }
 
-/** Says every few seconds which stages have tasks under way. A short run prints nothing. */
-export function createProgress(quiet: boolean): Progress {
-  const stages = new Map<string, { queued: number; done: number }>();
-  const report = (): void => {
-    const busy = [...stages].filter(([name, { queued, done }]) => done < queued && !name.startsWith('_'));
-    if (busy.length > 0) tell(busy.map(([name, { queued, done }]) => `${name}: ${done} of ${queued} tasks`).join('; '));
-  };
-  const timer = quiet ? undefined : setInterval(report, LINE_EVERY_MILLISECONDS);
+interface Bar {
+  name: string;
+  done: number;
+  total: number;
+  label: string;
+}
+
+/** Shows a bar for each stage on a terminal. Elsewhere it prints a line every few seconds, so a short run prints none. */
+export function createDisplay(quiet = false, stream: NodeJS.WriteStream = process.stderr): Display {
+  let bars = (): Bar[] => [];
+  const live = stream.isTTY && process.env.TERM !== 'dumb' ? createLogUpdate(stream, { showCursor: true }) : undefined;
+  const startedAt = Date.now();
+  function show(): void {
+    const all = bars();
+    if (live) {
+      const text = frame(all, (Date.now() - startedAt) / 1000);
+      live(stream.hasColors() ? text : stripVTControlCharacters(text));
+      return;
+    }
+    const busy = all.filter(({ done, total }) => done < total);
+    if (busy.length > 0) tell(busy.map(({ name, label }) => `${name}: ${label}`).join('; '));
+  }
+  const timer = quiet ? undefined : setInterval(show, live ? FRAME_MILLISECONDS : LINE_EVERY_MILLISECONDS);
   return {
-    onEvent({ type, stages: names }) {
-      for (const name of names) {
-        const counts = stages.get(name) ?? { queued: 0, done: 0 };
-        if (type === 'task-queued') counts.queued++;
-        if (type === 'task-committed') counts.done++;
-        stages.set(name, counts);
-      }
+    onProgress(progress) {
+      bars = () =>
+        progress().stages.map(({ name, tasks, done }) => ({
+          name: name.replace(/^_/, ''),
+          done,
+          total: tasks,
+          label: `${formatCount(done)} of ${formatCount(tasks)} tasks`,
+        }));
     },
-    end: () => clearInterval(timer),
+    onUpload(done, total) {
+      bars = () => [{ name: 'upload', done, total, label: `${formatSize(done)} of ${formatSize(total)}` }];
+    },
+    end() {
+      clearInterval(timer);
+      if (!quiet) live?.clear();
+    },
   };
+}
+
+function frame(bars: readonly Bar[], seconds: number): string {
+  // With more stages than lines, those that are done give way.
+  const busy = bars.filter(({ done, total }) => done < total);
+  const shown = (bars.length > MOST_LINES ? busy : bars).slice(0, MOST_LINES);
+  const width = Math.min(24, Math.max(0, ...shown.map(({ name }) => name.length)));
+  const lines = shown.map(({ name, done, total, label }) => {
+    const filled = Math.floor((BAR_WIDTH * done) / Math.max(1, total));
+    const bar =
+      styleText(done < total ? 'cyan' : 'green', '━'.repeat(filled)) + styleText('dim', '┄'.repeat(BAR_WIDTH - filled));
+    return `  ${printable(name).slice(0, width).padEnd(width)} ${bar} ${label}`;
+  });
+  const hidden = bars.length - shown.length;
+  return [`Running for ${seconds.toFixed(0)} s`, ...lines, ...(hidden > 0 ? [`  and ${hidden} more`] : [])].join('\n');
 }

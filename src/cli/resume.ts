@@ -12,7 +12,7 @@ export async function resumeCommand(id: string | undefined, flags: EngineFlags &
   await checkWritable('--out', flags.out);
   await withEngine(flags, false, async (engine) => {
     const { store } = engine;
-    const runs = (await unfinishedRuns(store)).map(({ run }) => run);
+    const runs = (await unfinishedRuns(store)).map(({ header }) => header.runId);
     const run = id ?? runs.at(-1);
     const manifest = run && runs.includes(run) ? await readDocument<Manifest>(store, keys.manifest(run)) : undefined;
     if (!manifest) {

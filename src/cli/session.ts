@@ -7,7 +7,7 @@ import { isS3, openStore } from '../engines/local/open-store.js';
 import type { Manifest } from '../stages/manifest.js';
 import type { Metrics } from '../stages/metrics.js';
 import { DEFAULT_STORE, type EngineFlags } from './flags.js';
-import { createProgress } from './progress.js';
+import { createDisplay } from './progress.js';
 import { Interrupted, tell } from './terminal.js';
 
 /** Runs a command with an engine. With `temporary`, and no `--store`, nothing of the run is left afterwards. */
@@ -54,9 +54,9 @@ export async function follow(
 ): Promise<Metrics> {
   const stop = new AbortController();
   const interrupt = (): void => stop.abort();
-  const progress = createProgress(flags.quiet ?? false);
+  const progress = createDisplay(flags.quiet);
   process.once('SIGINT', interrupt).once('SIGTERM', interrupt);
-  const turn = await engine.drive(manifest, { signal: stop.signal, onEvent: progress.onEvent }).finally(() => {
+  const turn = await engine.drive(manifest, { signal: stop.signal, onProgress: progress.onProgress }).finally(() => {
     process.off('SIGINT', interrupt).off('SIGTERM', interrupt);
     progress.end();
   });

@@ -40,11 +40,16 @@ export function codeOf(error: unknown): string | undefined {
   return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : undefined;
 }
 
+export function diskFull(): MayflyError {
+  return new MayflyError('worker-disk', "The disk is full. Free some, or on Lambda raise the stack's workerDisk.");
+}
+
 export function toFailure(error: unknown): Failure {
   if (error instanceof MayflyError) {
     const { code, message, stage } = error;
     return { code, message, fault: error instanceof UserError ? 'user' : 'system', stage };
   }
+  if (['ENOSPC', 'EDQUOT'].includes(codeOf(error) ?? '')) return toFailure(diskFull());
   const stack = error instanceof Error ? error.stack : undefined;
   return { code: 'internal', message: messageOf(error), fault: 'system', stack };
 }

@@ -1,3 +1,5 @@
+import { fingerprint } from '../common/documents.js';
+
 /** Time as the driver sees it, so that a simulation can supply its own. */
 export interface Clock {
   now(): number;
@@ -19,3 +21,9 @@ export const systemClock: Clock = {
       signal?.addEventListener('abort', wake);
     }),
 };
+
+/** Doubles from 0.1 s to 10 s. The jitter, which follows from `name`, keeps those who wait from coming back together. */
+export function backoff(name: string, waits: number): number {
+  const jitter = Number.parseInt(fingerprint([name, waits], 4), 16) / 0x10000;
+  return Math.min(10_000, 100 * 2 ** waits) * (0.5 + jitter / 2);
+}

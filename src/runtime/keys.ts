@@ -1,7 +1,17 @@
+import type { RunHeader } from './run-state.js';
+
+type Run = Pick<RunHeader, 'job' | 'runId' | 'kind'>;
+
+const area = ({ job, kind }: Omit<Run, 'runId'>): string => `${kind === 'batch' ? 'scores' : 'results'}/${job}/`;
+
 /** The layout of a store, which is the same in a folder and in a bucket. */
 export const keys = {
   input: 'input/',
+  score: 'score/',
   jobs: 'jobs/',
+  /** What the command line asks of a deployed stack: `<run>/start.json` and `<run>/wake.json`. */
+  requests: 'requests/',
+  request: (run: string, what: 'start' | 'wake'): string => `requests/${run}/${what}.json`,
   work: (run: string): string => `work/${run}/`,
   manifest: (run: string): string => `work/${run}/run.json`,
   jobCode: (run: string): string => `work/${run}/job.mjs`,
@@ -12,8 +22,17 @@ export const keys = {
   /** One lease for each unfinished run, outside `work/` so that the sweep lists nothing else. */
   leases: 'active/',
   lease: (run: string): string => `active/${run}.json`,
-  jobResults: (job: string): string => `results/${job}/`,
+  /** One line for each ended run, so that runs can be listed without listing their files. */
+  endings: 'runs/',
+  ending: (run: string): string => `runs/${run}.json`,
   results: (job: string, run: string): string => `results/${job}/${run}/`,
-  metrics: (job: string, run: string): string => `results/${job}/${run}/metrics.json`,
-  latest: (job: string): string => `results/${job}/latest.json`,
+  /** Where a run publishes: under `results/`, or for a scored batch under `scores/`. */
+  published: (run: Run): string => `${area(run)}${run.runId}/`,
+  metrics: (run: Run): string => `${area(run)}${run.runId}/metrics.json`,
+  latest: (run: Omit<Run, 'runId'>): string => `${area(run)}latest.json`,
+  batches: (job: string): string => area({ job, kind: 'batch' }),
+  models: 'models/',
+  registry: (job: string): string => `models/${job}/registry.json`,
+  version: (job: string, run: string): string => `models/${job}/${run}/`,
+  alert: (job: string, id: string): string => `alerts/${job}/${id}.json`,
 };

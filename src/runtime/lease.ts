@@ -1,65 +1,115 @@
+import pLimit from 'p-limit';
+import type { Failure } from '../common/errors.js';
 import type { Clock } from './clock.js';
 import { keys } from './keys.js';
+import type { Progress } from './progress.js';
+import type { RunHeader } from './run-state.js';
 import { readDocument, type Store, updateDocument } from './store.js';
 
 const LEASE_MILLISECONDS = 60_000;
+/** Often, since a renewal also shows the run's progress and is how its driver hears of a cancellation. */
+const RENEWAL_MILLISECONDS = 3000;
 
-/** Marks a run as unfinished, and says which driver has it. */
+/** Marks a run as unfinished, and says which driver has it and how far it has come. */
 export interface Lease {
+  header: RunHeader;
   holder: string;
   expiresAt: number;
-  /** How many drivers have held the run. */
+  /** How many drivers have held the run, leaving out those that only came to look at a cluster. */
   turns: number;
+  /** How many commits there were when the last turn began, and how many turns in a row have added none. */
+  commits: number;
+  stalls: number;
+  /** Set while the run only waits for a cluster. */
+  waiting?: boolean;
+  /** Set when a wake-up found the run held. What it came to tell may be news to the holder. */
+  poked?: boolean;
+  cancelled?: boolean;
+  /** What cut the last turn short, if it was a fault that may pass. */
+  cause?: Failure;
+  progress?: Progress;
 }
 
 export interface LeaseSetup {
   store: Store;
   clock: Clock;
-  run: string;
+  header: RunHeader;
   /** Unique to this turn of this driver. */
   holder: string;
   /** Whether another holder is known to be dead, so that its lease need not be waited out. */
   isDead?(holder: string): boolean;
 }
 
-/** Gives the lease, or undefined while another driver has it. */
-export async function acquireLease({ store, clock, run, holder, isDead }: LeaseSetup): Promise<Lease | undefined> {
-  const lease = await updateDocument<Lease>(store, keys.lease(run), (current) => {
-    if (current?.holder === holder) return undefined;
-    if (current && current.expiresAt > clock.now() && !isDead?.(current.holder)) return undefined;
-    return { holder, expiresAt: clock.now() + LEASE_MILLISECONDS, turns: (current?.turns ?? 0) + 1 };
+export function isHeld(lease: Lease, { clock, isDead }: Pick<LeaseSetup, 'clock' | 'isDead'>): boolean {
+  return lease.expiresAt > clock.now() && !isDead?.(lease.holder);
+}
+
+/** Gives the lease, or undefined while another driver has it. `commits` is how many the run has now. */
+export async function acquireLease(setup: LeaseSetup, commits = 0): Promise<Lease | undefined> {
+  const { store, clock, header, holder } = setup;
+  const lease = await updateDocument<Lease>(store, keys.lease(header.runId), (last) => {
+    if (last?.holder === holder) return undefined;
+    if (last && isHeld(last, setup)) return last.poked ? undefined : { ...last, poked: true };
+    const stalled = last && !last.waiting && commits <= last.commits;
+    return {
+      ...last,
+      header,
+      holder,
+      expiresAt: clock.now() + LEASE_MILLISECONDS,
+      turns: (last?.turns ?? 0) + (last?.waiting ? 0 : 1),
+      commits,
+      stalls: stalled ? last.stalls + 1 : 0,
+      waiting: undefined,
+      poked: undefined,
+    };
   });
   return lease?.holder === holder ? lease : undefined;
 }
 
-/** Renews the lease until the signal fires (giving true) or another driver has taken it (giving false). */
-export async function holdLease(setup: LeaseSetup, signal: AbortSignal): Promise<boolean> {
+/** Renews the lease until the signal fires, or until there is a reason to stop, which it gives. */
+export async function holdLease(
+  setup: LeaseSetup,
+  progress: () => Progress,
+  signal: AbortSignal,
+): Promise<'taken' | 'cancelled' | undefined> {
   for (;;) {
-    await setup.clock.sleep(LEASE_MILLISECONDS / 4, signal);
-    if (signal.aborted) return true;
+    await setup.clock.sleep(RENEWAL_MILLISECONDS, signal);
+    if (signal.aborted) return undefined;
+    const renewal = { expiresAt: setup.clock.now() + LEASE_MILLISECONDS, progress: progress() };
     // A renewal that fails is tried again. At worst two drivers overlap, which commits make harmless.
-    if (!(await setExpiry(setup, setup.clock.now() + LEASE_MILLISECONDS).catch(() => true))) return false;
+    const lease = await amend(setup, renewal).catch(() => ({ cancelled: false }));
+    if (!lease) return 'taken';
+    if (lease.cancelled) return 'cancelled';
   }
 }
 
 /** Lets the next driver in at once. The run stays listed as unfinished. */
-export async function releaseLease(setup: LeaseSetup): Promise<void> {
-  await setExpiry(setup, 0);
+export function releaseLease(
+  setup: LeaseSetup,
+  notes: Pick<Lease, 'waiting' | 'cause' | 'progress'>,
+): Promise<Lease | undefined> {
+  return amend(setup, { cause: undefined, ...notes, expiresAt: 0 });
 }
 
-async function setExpiry({ store, run, holder }: LeaseSetup, expiresAt: number): Promise<boolean> {
-  const lease = await updateDocument<Lease>(store, keys.lease(run), (current) =>
-    current?.holder === holder ? { ...current, expiresAt } : undefined,
+/** Changes the lease, and gives it, if this driver still has it. */
+async function amend({ store, header, holder }: LeaseSetup, change: Partial<Lease>): Promise<Lease | undefined> {
+  const lease = await updateDocument<Lease>(store, keys.lease(header.runId), (current) =>
+    current?.holder === holder ? { ...current, ...change } : undefined,
   );
-  return lease?.holder === holder;
+  return lease?.holder === holder ? lease : undefined;
 }
 
-/** The unfinished runs, oldest first. */
-export async function unfinishedRuns(store: Store): Promise<{ run: string; lease: Lease }[]> {
-  const found: { run: string; lease: Lease }[] = [];
-  for (const key of (await store.list(keys.leases)).map((object) => object.key).sort()) {
-    const lease = await readDocument<Lease>(store, key);
-    if (lease) found.push({ run: key.slice(keys.leases.length, -'.json'.length), lease });
-  }
-  return found;
+/** Asks whichever driver has the run, now or next, to end it. Gives false if it has ended already. */
+export async function requestCancel(store: Store, run: string): Promise<boolean> {
+  const lease = await updateDocument<Lease>(store, keys.lease(run), (current) =>
+    current && !current.cancelled ? { ...current, cancelled: true } : undefined,
+  );
+  return lease !== undefined;
+}
+
+/** The leases of the unfinished runs, oldest first. */
+export async function unfinishedRuns(store: Store): Promise<Lease[]> {
+  const listed = (await store.list(keys.leases)).map(({ key }) => key).sort();
+  const leases = await pLimit(16).map(listed, (key) => readDocument<Lease>(store, key));
+  return leases.filter((lease) => lease !== undefined);
 }

@@ -7,6 +7,8 @@ import { type Store, updateDocument } from './store.js';
 export interface RunHeader {
   runId: string;
   job: string;
+  /** Set for a run that scores a batch with the job's model, and runs none of its stages. */
+  kind?: 'batch';
   engine: string;
   submittedAt: string;
 }
@@ -14,15 +16,20 @@ export interface RunHeader {
 /** The fields of `metrics.json` that the runtime owns. */
 export interface RunOutcome extends RunHeader {
   formatVersion: number;
-  status: 'succeeded' | 'failed';
+  status: 'succeeded' | 'failed' | 'cancelled';
   endedAt: string;
   /** How many drivers held the run: one, and one more for each hand-over or restart. */
   turns: number;
   error?: Failure;
 }
 
+/** `runs/<run>.json`. */
+export type Ending = RunHeader & Pick<RunOutcome, 'status' | 'endedAt'>;
+
 /** `latest.json`. */
 export type LatestRun = Pick<RunOutcome, 'runId' | 'status' | 'submittedAt'>;
+
+export const RUN_ID = /^\d{8}-\d{6}-[0-9a-f]{10}$/;
 
 /** Ids sort by time. The same time and identity give the same id, so an event that comes twice is one run. */
 export function runIdFor(time: number, identity: unknown): string {
@@ -30,17 +37,27 @@ export function runIdFor(time: number, identity: unknown): string {
   return `${stamp.replace('T', '-')}-${fingerprint(identity, 10)}`;
 }
 
+export function headerOf({ runId, job, kind, engine, submittedAt }: RunHeader): RunHeader {
+  return { job, runId, kind, engine, submittedAt };
+}
+
+/** Orders runs by when they were submitted, which ids do only to the second. */
+export function bySubmission(a: Pick<RunHeader, 'runId' | 'submittedAt'>, b: typeof a): number {
+  const [first, second] = [a, b].map(({ submittedAt, runId }) => `${submittedAt} ${runId}`);
+  return Number(first > second) - Number(first < second);
+}
+
 /** Writes `metrics.json`, whose presence ends the run. A run ends once: the first outcome stands. */
 export async function recordOutcome(store: Store, outcome: RunOutcome): Promise<void> {
-  await store.putIf(keys.metrics(outcome.job, outcome.runId), encodeDocument(outcome, 2), undefined);
+  await store.putIf(keys.metrics(outcome), encodeDocument(outcome, 2), undefined);
 }
 
 /** Points `latest.json` at an ended run, unless a newer one ended first, and takes the run off the sweep's list. */
-export async function closeRun(store: Store, { job, runId, status, submittedAt }: RunOutcome): Promise<void> {
-  await updateDocument<LatestRun>(store, keys.latest(job), (latest) =>
-    latest && `${latest.submittedAt} ${latest.runId}` >= `${submittedAt} ${runId}`
-      ? undefined
-      : { runId, status, submittedAt },
+export async function closeRun(store: Store, outcome: RunOutcome): Promise<void> {
+  const { runId, status, submittedAt, endedAt } = outcome;
+  await store.put(keys.ending(runId), encodeDocument({ ...headerOf(outcome), status, endedAt } satisfies Ending));
+  await updateDocument<LatestRun>(store, keys.latest(outcome), (latest) =>
+    latest && bySubmission(latest, outcome) >= 0 ? undefined : { runId, status, submittedAt },
   );
   await store.delete(keys.lease(runId));
 }

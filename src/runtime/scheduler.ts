@@ -1,15 +1,31 @@
+import { setMaxListeners } from 'node:events';
 import pLimit, { type LimitFunction } from 'p-limit';
 import { encodeDocument, fingerprint } from '../common/documents.js';
-import { fromFailure, MayflyError } from '../common/errors.js';
+import { MayflyError } from '../common/errors.js';
+import { attemptTask } from './attempts.js';
+import { type Bounds, checkBound } from './bounds.js';
 import type { Clock } from './clock.js';
 import type { Cluster } from './cluster.js';
+import { CostMeter } from './cost.js';
 import { keys } from './keys.js';
 import { noUsage } from './meter.js';
-import { createDocument, readDocument, requireDocument, type Store } from './store.js';
-import { type Commit, type Invoker, MAX_INLINE_BYTES, type Operation, type Phase, type TaskRequest } from './task.js';
+import { createDocument, requireDocument, type Store } from './store.js';
+import {
+  type Commit,
+  type Invoker,
+  MAX_INLINE_BYTES,
+  type Operation,
+  type Phase,
+  type TaskEvent,
+  type TaskRecord,
+  type TaskRequest,
+} from './task.js';
 
-const MAX_ATTEMPTS = 4;
+export type { TaskRecord };
+
 const COMMIT_READS_AT_ONCE = 32;
+/** A task straggles once it has taken this long, and this many times as long as the slowest of its kind. */
+const STRAGGLING = { milliseconds: 20_000, times: 3 };
 
 export interface Task<Input, Output> {
   /** The stages that the task works for. The first names it. */
@@ -19,17 +35,7 @@ export interface Task<Input, Output> {
   input: Input;
 }
 
-/** A committed task, without its output. */
-export interface TaskRecord extends Omit<Commit, 'output'> {
-  id: string;
-  stages: string[];
-  phase: Phase | 'spark';
-}
-
-export interface TaskEvent {
-  type: 'task-queued' | 'task-committed' | 'task-retried';
-  stages: string[];
-}
+type Owner = Pick<TaskRecord, 'stages' | 'phase'>;
 
 export interface SchedulerSetup {
   run: string;
@@ -37,6 +43,7 @@ export interface SchedulerSetup {
   invoker: Invoker;
   cluster?: Cluster;
   clock: Clock;
+  bounds?: Partial<Bounds>;
   /** Once this fires no task starts, and every task that waits rejects with its reason. */
   signal: AbortSignal;
   onEvent?(event: TaskEvent): void;
@@ -48,29 +55,30 @@ export interface SchedulerSetup {
  */
 export class Scheduler {
   readonly records: TaskRecord[] = [];
+  readonly meter: CostMeter;
   /** How many steps of Spark are under way with nobody waiting for them. */
-  parked = 0;
+  private parked = 0;
   private readonly results = new Map<string, Promise<unknown>>();
+  /** By stage and operation, the longest that a task has taken. */
+  private readonly slowest = new Map<string, number>();
   private readonly slots: LimitFunction;
   private readonly reads = pLimit(COMMIT_READS_AT_ONCE);
   private readonly underWay = new Set<Promise<unknown>>();
   private readonly abandon = new AbortController();
 
-  private constructor(
+  /** `committed` is the keys of the run's commits so far. */
+  constructor(
     private readonly setup: SchedulerSetup,
-    private readonly committed: Set<string>,
+    private readonly committed: ReadonlySet<string> = new Set(),
   ) {
     this.slots = pLimit(setup.invoker.concurrency);
-  }
-
-  static async start(setup: SchedulerSetup): Promise<Scheduler> {
-    const commits = await setup.store.list(keys.commits(setup.run));
-    return new Scheduler(setup, new Set(commits.map(({ key }) => key)));
+    this.meter = new CostMeter(setup.invoker.resources.memoryBytes);
+    setMaxListeners(0, this.abandon.signal);
   }
 
   run<Input, Output>(task: Task<Input, Output>): Promise<Output> {
     const id = `${task.stages[0]}/${task.operation.name}-${fingerprint(task.input, 16)}`;
-    return this.once(id, task, () => this.slots(() => this.track(this.attempts(id, task)))) as Promise<Output>;
+    return this.once(id, task, () => this.slots(() => this.track(this.invoke(id, task)))) as Promise<Output>;
   }
 
   /** How Spark names a key. */
@@ -79,11 +87,13 @@ export class Scheduler {
   }
 
   /** Runs `spark-submit` with some arguments, once for the run however often it is asked. */
-  async submit(stage: string, args: string[]): Promise<void> {
+  async submit(stages: string[], args: string[]): Promise<void> {
+    const [stage] = stages;
     const id = `${stage}/spark-${fingerprint(args, 16)}`;
-    await this.once(id, { stages: [stage], phase: 'spark' }, async () => {
+    await this.once(id, { stages, phase: 'spark' }, async () => {
       const { store, run, clock, signal } = this.setup;
       const { at } = await createDocument(store, keys.taskInput(run, id), { at: clock.now() });
+      this.admit();
       if ((await this.track(this.cluster().advance({ id, stage, args }, signal))) === 'pending') {
         this.parked++;
         return new Promise<never>(() => {});
@@ -98,15 +108,9 @@ export class Scheduler {
     });
   }
 
-  private cluster(): Cluster {
-    if (this.setup.cluster) return this.setup.cluster;
-    throw new MayflyError('no-cluster', 'This run has no Spark to give a step to.');
-  }
-
-  private once(id: string, task: Pick<TaskRecord, 'stages' | 'phase'>, start: () => Promise<Commit>): Promise<unknown> {
-    const result = this.results.get(id) ?? this.complete(id, task, start);
-    this.results.set(id, result);
-    return result;
+  /** Whether all that was asked for is done, but for steps that a cluster is working on. */
+  get onlyWaitsForCluster(): boolean {
+    return this.parked > 0 && this.records.length + this.parked === this.results.size;
   }
 
   /** Waits for the tasks under way, but only until `patience` resolves. They may still commit after that. */
@@ -115,19 +119,29 @@ export class Scheduler {
     this.abandon.abort();
   }
 
-  private async complete(
-    id: string,
-    task: Pick<TaskRecord, 'stages' | 'phase'>,
-    start: () => Promise<Commit>,
-  ): Promise<unknown> {
-    const { store, run, onEvent } = this.setup;
-    const { stages, phase } = task;
+  private cluster(): Cluster {
+    if (this.setup.cluster) return this.setup.cluster;
+    throw new MayflyError('no-cluster', 'This run has no Spark to give a step to.');
+  }
+
+  private once(id: string, owner: Owner, start: () => Promise<Commit>): Promise<unknown> {
+    const result = this.results.get(id) ?? this.complete(id, owner, start);
+    this.results.set(id, result);
+    return result;
+  }
+
+  private async complete(id: string, { stages, phase }: Owner, start: () => Promise<Commit>): Promise<unknown> {
+    const { store, run, bounds, onEvent } = this.setup;
     const key = keys.commit(run, id);
+    checkBound(bounds, 'tasks', this.results.size + 1);
     onEvent?.({ type: 'task-queued', stages });
     const { output, attempt, startedAt, endedAt, peakMemoryBytes, usage } = this.committed.has(key)
       ? await this.reads(() => requireDocument<Commit>(store, key))
       : await start();
-    this.records.push({ id, stages, phase, attempt, startedAt, endedAt, peakMemoryBytes, usage });
+    const record = { id, stages, phase, attempt, startedAt, endedAt, peakMemoryBytes, usage };
+    this.records.push(record);
+    this.meter.add(record);
+    this.slowest.set(kindOf(id), Math.max(this.slowest.get(kindOf(id)) ?? 0, endedAt - startedAt));
     onEvent?.({ type: 'task-committed', stages });
     return output;
   }
@@ -137,29 +151,23 @@ export class Scheduler {
     return work.finally(() => this.underWay.delete(work));
   }
 
-  private async attempts<Input>(id: string, task: Task<Input, unknown>): Promise<Commit> {
-    const { store, invoker, clock, signal, run, onEvent } = this.setup;
-    signal.throwIfAborted();
-    const request = await this.requestFor(id, task);
-    for (let attempt = 1, waits = 0; ; waits++) {
-      const reply = await invoker.invoke({ ...request, attempt }, this.abandon.signal);
-      if (reply.status === 'committed') return reply.commit ?? requireDocument(store, keys.commit(run, id));
-      signal.throwIfAborted();
-      if (reply.status === 'failed') {
-        const { failure } = reply;
-        if (failure.fault === 'user') throw fromFailure(failure);
-        // A worker can die, or lose its reply, after it has committed.
-        const commit = await readDocument<Commit>(store, keys.commit(run, id));
-        if (commit) return commit;
-        if (attempt++ === MAX_ATTEMPTS) {
-          const message = `Task ${id} failed ${MAX_ATTEMPTS} times. The last time: ${failure.message}`;
-          throw new MayflyError(failure.code, message, { cause: fromFailure(failure) });
-        }
-        onEvent?.({ type: 'task-retried', stages: task.stages });
-      }
-      await clock.sleep(backoff(id, waits), signal);
-      signal.throwIfAborted();
-    }
+  private admit(): void {
+    this.setup.signal.throwIfAborted();
+    checkBound(this.setup.bounds, 'dollars', this.meter.cost.total);
+  }
+
+  private async invoke<Input>(id: string, task: Task<Input, unknown>): Promise<Commit> {
+    this.admit();
+    return attemptTask(await this.requestFor(id, task), {
+      ...this.setup,
+      abandon: this.abandon.signal,
+      onRetry: () => this.setup.onEvent?.({ type: 'task-retried', stages: task.stages }),
+      // A rival takes only a slot that nothing else wants, and only if another such task shows what is usual.
+      straggles: (milliseconds) =>
+        this.setup.invoker.independent === true &&
+        this.slots.activeCount * 2 <= this.setup.invoker.concurrency &&
+        milliseconds > Math.max(STRAGGLING.milliseconds, STRAGGLING.times * (this.slowest.get(kindOf(id)) ?? Infinity)),
+    });
   }
 
   private async requestFor<Input>(id: string, task: Task<Input, unknown>): Promise<Omit<TaskRequest, 'attempt'>> {
@@ -172,8 +180,4 @@ export class Scheduler {
   }
 }
 
-/** Doubles from 0.1 s to 10 s. The jitter keeps throttled tasks from coming back together. */
-function backoff(id: string, waits: number): number {
-  const jitter = Number.parseInt(fingerprint([id, waits], 4), 16) / 0x10000;
-  return Math.min(10_000, 100 * 2 ** waits) * (0.5 + jitter / 2);
-}
+const kindOf = (id: string): string => id.slice(0, id.lastIndexOf('-'));

@@ -49,6 +49,13 @@ export class ObjectGone extends MayflyError {
   }
 }
 
+/** The store failed in a way that may pass: it was busy, or the connection broke. A write may have been applied. */
+export class StoreUnavailable extends MayflyError {
+  constructor(store: Store, key: string, reason: string) {
+    super('store-unavailable', `${addressOf(store, key)} could not be reached (${reason}).`);
+  }
+}
+
 export function addressOf(store: Store, key: string): string {
   return store.pathOf?.(key) ?? `${store.location}/${key}`;
 }

@@ -56,6 +56,19 @@ export interface Commit<Output = unknown> {
   output: Output;
 }
 
+/** A committed task, without its output. */
+export interface TaskRecord extends Omit<Commit, 'output'> {
+  id: string;
+  /** The stages that the task works for. The first names it. */
+  stages: string[];
+  phase: Phase | 'spark';
+}
+
+export interface TaskEvent {
+  type: 'task-queued' | 'task-committed' | 'task-retried';
+  stages: string[];
+}
+
 export type TaskReply =
   /** `commit` is left out when it is too large for a payload. */
   | { status: 'committed'; commit?: Commit }
@@ -69,6 +82,8 @@ export interface Invoker {
   readonly concurrency: number;
   /** What each worker has, so that stages can size their tasks. */
   readonly resources: { memoryBytes: number; diskBytes: number };
+  /** Set if workers are machines of their own, so that one may be slow or hang where another would not. */
+  readonly independent?: boolean;
   /** Never rejects: a worker that dies or cannot be reached is a failed reply. */
   invoke(request: TaskRequest, signal: AbortSignal): Promise<TaskReply>;
 }

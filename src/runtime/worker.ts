@@ -2,8 +2,10 @@ import { randomBytes } from 'node:crypto';
 import { mkdir, mkdtemp, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { MayflyError, toFailure } from '../common/errors.js';
+import { type Clock, systemClock } from './clock.js';
 import { keys } from './keys.js';
 import { metered, noUsage } from './meter.js';
+import { retrying } from './retrying.js';
 import { createDocument, requireDocument, type Store } from './store.js';
 import {
   type AnyOperation,
@@ -18,6 +20,7 @@ export interface WorkerSetup {
   operations: readonly AnyOperation[];
   open(location: string): Promise<Store>;
   workspace: Workspace;
+  clock?: Clock;
   jobModule(name: string, store: Store, run: string): Promise<unknown>;
 }
 
@@ -31,7 +34,8 @@ export async function executeTask(request: TaskRequest, setup: WorkerSetup): Pro
   }
 }
 
-async function attempt(request: TaskRequest, { operations, open, workspace, jobModule }: WorkerSetup): Promise<Commit> {
+async function attempt(request: TaskRequest, setup: WorkerSetup): Promise<Commit> {
+  const { operations, open, workspace, jobModule, clock = systemClock } = setup;
   const { run, id } = request;
   const operation = operations.find(({ name }) => name === request.operation);
   if (!operation) {
@@ -40,9 +44,9 @@ async function attempt(request: TaskRequest, { operations, open, workspace, jobM
       `This worker has no operation "${request.operation}". Deploy the driver and the workers from one release.`,
     );
   }
-  const startedAt = Date.now();
+  const startedAt = clock.now();
   const usage = noUsage();
-  const openMetered = async (location: string): Promise<Store> => metered(await open(location), usage);
+  const openMetered = async (location: string): Promise<Store> => retrying(metered(await open(location), usage), clock);
   const store = await openMetered(request.store);
   const input = request.input ?? (await requireDocument<{ input: unknown }>(store, keys.taskInput(run, id))).input;
   // The worker names the attempt, because a request that is delivered twice must not share its output.
@@ -63,7 +67,7 @@ async function attempt(request: TaskRequest, { operations, open, workspace, jobM
     return await createDocument<Commit>(store, keys.commit(run, id), {
       attempt: request.attempt,
       startedAt,
-      endedAt: Date.now(),
+      endedAt: clock.now(),
       peakMemoryBytes: process.resourceUsage().maxRSS * 1024,
       // The commit itself is one more write.
       usage: { ...usage, writes: usage.writes + 1 },

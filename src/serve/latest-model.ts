@@ -12,9 +12,9 @@ export async function latestModel(store: Store, job: string): Promise<{ body: Bu
     const all = new Set((await store.list(prefix)).map(({ key }) => key));
     const found = [...all].flatMap((key) => [MODEL_KEY.exec(key) ?? []]).filter((match) => match.length > 0);
     // A run's files are there before it has ended, and count only from then.
-    return found.filter(([, name, run]) => all.has(keys.metrics(name, run)));
+    return found.filter(([, name, run]) => all.has(keys.metrics({ job: name, runId: run })));
   };
-  const models = await modelsIn(keys.jobResults(job));
+  const models = await modelsIn(`results/${job}/`);
   if (models.length === 0) {
     const jobs = [...new Set((await modelsIn('results/')).map(([, name]) => name))];
     throw new UserError(
@@ -22,7 +22,7 @@ export async function latestModel(store: Store, job: string): Promise<{ body: Bu
       `There is no model of a job named "${job}" in ${store.location}.${suggest(job, jobs) || ' Run the job first.'}`,
     );
   }
-  const latest = await readDocument<LatestRun>(store, keys.latest(job));
+  const latest = await readDocument<LatestRun>(store, keys.latest({ job }));
   const runs = models.map(([, , run]) => run).sort();
   // Ids order runs only to the second.
   const newest = latest && runs.includes(latest.runId) ? latest.runId : runs.at(-1);

@@ -1,12 +1,13 @@
 import type { Json } from '@duckdb/node-api';
 import { MayflyError, type Warning } from '../common/errors.js';
+import { goesToSpark } from '../job/engine.js';
 import { MAIN_TABLE } from '../job/schema.js';
-import type { Program } from '../runtime/driver.js';
 import { keys } from '../runtime/keys.js';
 import type { RunOutcome } from '../runtime/run-state.js';
 import type { Scheduler } from '../runtime/scheduler.js';
 import type { Store } from '../runtime/store.js';
 import type { Invoker } from '../runtime/task.js';
+import type { Program } from '../runtime/turn.js';
 import type { Table } from '../sql/table.js';
 import { checkFits, forecast, type PlannedStage } from './forecast.js';
 import { checkId, runChecks } from './ingest/checks.js';
@@ -41,7 +42,7 @@ export class Pipeline implements Program {
     private readonly resources: Invoker['resources'],
   ) {}
 
-  async run(scheduler: Scheduler): Promise<object> {
+  async run(scheduler: Scheduler): Promise<void> {
     const { manifest, resources } = this;
     this.scheduler = scheduler;
     const order = await stageOrder(manifest.definition);
@@ -61,7 +62,6 @@ export class Pipeline implements Program {
     const all = Object.fromEntries([...rejected, ...files]);
     await publish(this.store, manifest, all);
     this.published = Object.keys(all);
-    return this.partial();
   }
 
   async conclude(outcome: RunOutcome): Promise<void> {
@@ -73,7 +73,7 @@ export class Pipeline implements Program {
       files: this.published,
       tasks: this.scheduler?.records ?? [],
     });
-    await this.store.put(`${keys.results(outcome.job, outcome.runId)}report.html`, Buffer.from(html));
+    await this.store.put(`${keys.published(outcome)}report.html`, Buffer.from(html));
   }
 
   /** Looks at the inputs and plans the stages, and runs nothing more. */
@@ -92,7 +92,7 @@ export class Pipeline implements Program {
     return [...inputs, ...(await this.forecastFrom(surveyed, order))];
   }
 
-  partial(): Omit<Metrics, keyof RunOutcome> {
+  details(): Omit<Metrics, keyof RunOutcome> {
     const { definition, seed, synthetic = false } = this.manifest;
     const records = this.scheduler?.records ?? [];
     const inputs = inputNames(definition).flatMap((name) => {
@@ -130,7 +130,7 @@ export class Pipeline implements Program {
       inputs: Object.keys(further).length > 0 ? further : undefined,
       warnings: synthetic ? [sample, ...warnings] : warnings,
       stages: Object.fromEntries(stages),
-      work: workMetrics(records, this.manifest, this.resources),
+      work: this.scheduler && workMetrics(records, this.manifest.partitionBytes, this.scheduler.meter.cost),
     };
   }
 
@@ -204,7 +204,9 @@ export class Pipeline implements Program {
   private sharedScans(order: Map<string, string[]>): Map<string, SharedScan> {
     const readers = new Map<string, string[]>();
     for (const [name, reads] of order) {
-      if (reads.length !== 1 || !kindOf(this.manifest.definition.stages[name]).sharesScans) continue;
+      const spec = this.manifest.definition.stages[name];
+      if (reads.length !== 1 || !kindOf(spec).sharesScans) continue;
+      if (spec.kind === 'sql' && goesToSpark(this.manifest.engine, spec)) continue;
       readers.set(reads[0], [...(readers.get(reads[0]) ?? []), name]);
     }
     return new Map(
@@ -227,7 +229,7 @@ export class Pipeline implements Program {
       models: new Map([...this.models].filter(([stage]) => tables.has(stage))),
       inputColumns: this.inputs.get(MAIN_TABLE)?.metrics.columns ?? [],
       task: (phase, operation, input) => scheduler.run({ stages: [name], phase, operation, input }),
-      spark: { uri: (key) => scheduler.uri(key), submit: (args) => scheduler.submit(name, args) },
+      spark: { uri: (key) => scheduler.uri(key), submit: (args, stages = [name]) => scheduler.submit(stages, args) },
       async runStep(step) {
         checkFits(step, resources);
         return scan ? scan.run(name, step) : (await runSteps(scheduler, [{ stage: name, step }]))[0];

@@ -25,8 +25,11 @@ export interface StageContext {
   spark: {
     /** How Spark names a key of the store. */
     uri(key: string): string;
-    /** Runs `spark-submit` with these arguments. The same arguments run once in a run, across restarts too. */
-    submit(args: string[]): Promise<void>;
+    /**
+     * Runs `spark-submit` with these arguments. The same arguments run once in a run, across restarts too.
+     * A step that works for several `stages` is asked for by each, in the same words.
+     */
+    submit(args: string[], stages?: string[]): Promise<void>;
   };
   warn(warning: Warning): void;
 }

@@ -58,11 +58,11 @@ describe('the driver on Lambda', () => {
     const [wake] = sent.splice(0);
     await acquireLease({
       store,
-      run: wake.run,
+      header: (await readDocument(store, `active/${wake.run}.json`)).header,
       holder: 'a driver that died',
       clock: { now: () => Date.now() - 61_000 },
     });
-    await acquireLease({ store, run: 'busy', holder: 'a driver at work', clock: systemClock });
+    await acquireLease({ store, header: { runId: 'busy' }, holder: 'a driver at work', clock: systemClock });
     await handle(JSON.stringify({ type: 'sweep' }));
     expect(sent).toEqual([wake]);
     await handle(JSON.stringify(wake));

@@ -20,7 +20,13 @@ const clock = { now: systemClock.now, sleep: (milliseconds, signal) => systemClo
 const died = { status: 'failed', failure: { code: 'worker-died', message: 'it died', fault: 'system' } };
 
 /** A run that squares some numbers in map tasks and sums them in a reduce. `intercept` stands between the driver and a worker. */
-function harness({ count = 6, concurrency = 2, square = (n) => n * n, intercept = (_, run) => run() } = {}) {
+function harness({
+  count = 6,
+  concurrency = 2,
+  padding = '',
+  square = (n) => n * n,
+  intercept = (_, run) => run(),
+} = {}) {
   const store = new FolderStore(folderWith());
   const calls = [];
   const operations = [
@@ -28,7 +34,7 @@ function harness({ count = 6, concurrency = 2, square = (n) => n * n, intercept 
       name: 'square',
       run: async (input, context) => {
         calls.push(input.n);
-        const key = context.outputKey('value');
+        const key = context.outputKey(`value${padding}`);
         await context.store.put(key, Buffer.from(String(await square(input.n))));
         return key;
       },
@@ -44,19 +50,20 @@ function harness({ count = 6, concurrency = 2, square = (n) => n * n, intercept 
   const setup = { operations, open: async () => store, workspace: { root: folderWith(), memoryBytes: 0 } };
   const invoker = {
     concurrency,
-    resources: {},
+    resources: { memoryBytes: 2 ** 31 },
     invoke: (request) => intercept(request, () => executeTask(request, setup)),
   };
+  let details = {};
   const program = {
     async run(scheduler) {
       const task = (phase, operation, input) => scheduler.run({ stages: ['s'], phase, operation, input });
       const keys = await Promise.all(Array.from({ length: count }, (_, n) => task('map', operations[0], { n: n + 1 })));
-      return {
+      details = {
         total: await task('reduce', operations[1], keys),
         attempts: scheduler.records.map(({ attempt }) => attempt),
       };
     },
-    partial: () => ({}),
+    details: () => details,
   };
   let turns = 0;
   const turn = (more = {}, which = header()) =>
@@ -162,7 +169,7 @@ describe('the driver', () => {
 
   it('leaves a run to the driver that holds it, until that lease lapses', async () => {
     const { turn, store, calls } = harness();
-    await acquireLease({ store, clock, run: 'run', holder: 'other' });
+    await acquireLease({ store, clock, header: header(), holder: 'other' });
     expect([await turn(), calls]).toEqual([{ state: 'taken' }, []]);
     expect((await turn({ clock: { ...clock, now: () => Date.now() + 61_000 } })).outcome.total).toBe(91);
   });
@@ -184,11 +191,12 @@ describe('the driver', () => {
   it('passes an input that is too large for a payload through the store', async () => {
     const sizes = [];
     const { turn } = harness({
-      count: 4500,
+      count: 900,
+      padding: 'x'.repeat(240),
       concurrency: 16,
       intercept: (request, run) => sizes.push(JSON.stringify(request).length) && run(),
     });
-    expect((await turn()).outcome.total).toBe((4500 * 4501 * 9001) / 6);
+    expect((await turn()).outcome.total).toBe((900 * 901 * 1801) / 6);
     expect(Math.max(...sizes)).toBeLessThan(1000);
   });
 });

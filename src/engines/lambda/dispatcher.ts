@@ -1,11 +1,12 @@
 import { UserError } from '../../common/errors.js';
 import type { Clock } from '../../runtime/clock.js';
-import { drive, type Program, type Turn } from '../../runtime/driver.js';
+import { drive, type Turn } from '../../runtime/driver.js';
 import { keys } from '../../runtime/keys.js';
 import { unfinishedRuns } from '../../runtime/lease.js';
 import type { RunHeader } from '../../runtime/run-state.js';
 import { createDocument, type ObjectInfo, readDocument, type Store } from '../../runtime/store.js';
 import type { Invoker } from '../../runtime/task.js';
+import type { Program } from '../../runtime/turn.js';
 import type { Manifest } from '../../stages/manifest.js';
 import { Pipeline } from '../../stages/pipeline.js';
 import type { DeployedJobs } from './deployed-jobs.js';
@@ -63,7 +64,7 @@ export class Dispatcher {
     const trigger = upload && triggerOf(upload.key);
     if (!upload || !trigger) return;
     const header = headerFor(trigger, upload, eventTime);
-    if (await store.head(keys.metrics(header.job, header.runId))) return;
+    if (await store.head(keys.metrics(header))) return;
     let manifest: Manifest;
     try {
       manifest = await createDocument(
@@ -74,7 +75,7 @@ export class Dispatcher {
     } catch (error) {
       if (!(error instanceof UserError)) throw error;
       // Nobody is watching, so the mistake becomes a failed run where the results would have been.
-      await this.turn(header, { run: () => Promise.reject(error), partial: () => ({ warnings: [], stages: {} }) });
+      await this.turn(header, { run: () => Promise.reject(error), details: () => ({ warnings: [], stages: {} }) });
       return;
     }
     await this.run(manifest);
@@ -91,8 +92,8 @@ export class Dispatcher {
   /** Wakes each run whose driver died without a word. */
   private async sweep(): Promise<void> {
     const { store, clock, send } = this.ports;
-    for (const { run, lease } of await unfinishedRuns(store))
-      if (lease.expiresAt < clock.now()) await send({ type: 'wake', run });
+    for (const lease of await unfinishedRuns(store))
+      if (lease.expiresAt < clock.now()) await send({ type: 'wake', run: lease.header.runId });
   }
 
   private async run(manifest: Manifest): Promise<void> {

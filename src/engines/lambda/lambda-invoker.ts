@@ -24,7 +24,7 @@ export function createLambdaInvoker({ functions, timeoutSeconds, concurrency, re
       return failed('invoke-failed', `The ${request.phase} function could not be called: ${messageOf(error)}`);
     }
   }
-  return { concurrency, resources, invoke };
+  return { concurrency, resources, independent: true, invoke };
 }
 
 function workerDied(payload: string): TaskReply {

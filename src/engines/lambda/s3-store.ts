@@ -1,6 +1,5 @@
 import { createReadStream } from 'node:fs';
 import { Readable } from 'node:stream';
-import { setTimeout as sleep } from 'node:timers/promises';
 import {
   CopyObjectCommand,
   DeleteObjectCommand,
@@ -12,7 +11,7 @@ import {
   S3Client,
 } from '@aws-sdk/client-s3';
 import { Upload } from '@aws-sdk/lib-storage';
-import { MayflyError, UserError } from '../../common/errors.js';
+import { messageOf, UserError } from '../../common/errors.js';
 import { GB, MB } from '../../common/quantities.js';
 import {
   addressOf,
@@ -23,20 +22,21 @@ import {
   type ObjectInfo,
   type Store,
   type StoredObject,
+  StoreUnavailable,
 } from '../../runtime/store.js';
-import { requestHandler, statusOf } from './client-config.js';
+import { mayPass, requestHandler, statusOf } from './client-config.js';
 
 /** With S3's 10,000 parts, this allows an object of 160 GB. */
 const PART_BYTES = 16 * MB;
 const MAX_COPY_BYTES = 5 * GB;
-const MAX_RACES = 8;
 
 export function createS3Client(): S3Client {
   return new S3Client({
     // An emulator has no DNS name for each bucket.
     forcePathStyle: Boolean(process.env.AWS_ENDPOINT_URL_S3 ?? process.env.AWS_ENDPOINT_URL),
     followRegionRedirects: true,
-    maxAttempts: 6,
+    // The runtime tries again too. These few serve the parts of an upload, which it cannot repeat one by one.
+    maxAttempts: 3,
     requestHandler: requestHandler(60_000),
   });
 }
@@ -75,7 +75,7 @@ export class S3Store implements Store {
     if (range && range.end <= range.start) return;
     const command = new GetObjectCommand({
       ...this.at(key),
-      Range: range && `bytes=${range.start}-${range.end - 1}`,
+      Range: range && `bytes=${range.start}-${range.end < Number.MAX_SAFE_INTEGER ? range.end - 1 : ''}`,
       VersionId: /^id:(.*)/.exec(version ?? '')?.[1],
       IfMatch: /^etag:(.*)/.exec(version ?? '')?.[1],
     });
@@ -114,15 +114,7 @@ export class S3Store implements Store {
   async putIf(key: string, body: Uint8Array, tag: string | undefined): Promise<string | undefined> {
     const condition = tag === undefined ? { IfNoneMatch: '*' } : { IfMatch: tag };
     const input = { ...this.at(key), ...condition, Body: body, ContentType: contentTypeOf(key) };
-    for (let races = 0; ; races++) {
-      try {
-        return (await this.unless([404, 412], key, this.client.send(new PutObjectCommand(input))))?.ETag;
-      } catch (error) {
-        // 409 is a race with another conditional write, which decided nothing.
-        if (statusOf(error) !== 409 || races === MAX_RACES) throw error;
-        await sleep(Math.random() * 20 * 2 ** races);
-      }
-    }
+    return (await this.unless([404, 412], key, this.client.send(new PutObjectCommand(input))))?.ETag;
   }
 
   async copy(from: string, to: string): Promise<void> {
@@ -177,13 +169,15 @@ export class S3Store implements Store {
   /** Yields a response's body, and fails if the connection ends before all of it has come. */
   private async *whole(key: string, response: { Body?: unknown; ContentLength?: number }): AsyncIterable<Uint8Array> {
     let received = 0;
-    for await (const chunk of response.Body as Readable) {
-      received += chunk.length;
-      yield chunk;
+    try {
+      for await (const chunk of response.Body as Readable) {
+        received += chunk.length;
+        yield chunk;
+      }
+    } catch (error) {
+      throw new StoreUnavailable(this, key, messageOf(error));
     }
-    if (received < (response.ContentLength ?? 0)) {
-      throw new MayflyError('short-read', `S3 sent only a part of ${addressOf(this, key)}.`);
-    }
+    if (received < (response.ContentLength ?? 0)) throw new StoreUnavailable(this, key, 'S3 sent only a part of it');
   }
 
   /** Awaits a request. The `expected` statuses give undefined, and errors of set-up say how to mend them. */
@@ -194,7 +188,7 @@ export class S3Store implements Store {
       const advice = error instanceof Error ? this.adviceFor(error, key) : undefined;
       if (advice) throw new UserError('s3-access', advice, { cause: error });
       if (expected.includes(statusOf(error) ?? 0)) return undefined;
-      throw error;
+      throw mayPass(error) ? new StoreUnavailable(this, key, messageOf(error)) : error;
     }
   }
 

@@ -8,7 +8,8 @@ import { packageFile } from '../../common/package-files.js';
 import { systemClock } from '../../runtime/clock.js';
 import { drive, type Turn } from '../../runtime/driver.js';
 import { keys } from '../../runtime/keys.js';
-import { Scheduler, type TaskEvent } from '../../runtime/scheduler.js';
+import type { Progress } from '../../runtime/progress.js';
+import { Scheduler } from '../../runtime/scheduler.js';
 import type { Store } from '../../runtime/store.js';
 import type { PlannedStage } from '../../stages/forecast.js';
 import type { Manifest } from '../../stages/manifest.js';
@@ -20,7 +21,7 @@ const SCRATCH = '.mayfly-scratch-';
 
 export interface TurnOptions {
   signal?: AbortSignal;
-  onEvent?(event: TaskEvent): void;
+  onProgress?(progress: () => Progress): void;
 }
 
 /** Drives runs in this process, with a pool of workers on this machine. */
@@ -62,7 +63,7 @@ export class LocalEngine {
     const { store, pool } = this;
     const { signal } = new AbortController();
     try {
-      const scheduler = await Scheduler.start({
+      const scheduler = new Scheduler({
         run: manifest.runId,
         store,
         invoker: pool,

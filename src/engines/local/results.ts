@@ -12,8 +12,8 @@ import { Database } from '../../sql/database.js';
 import { type Column, identifier, literal } from '../../sql/text.js';
 
 /** Copies a run's results into a folder or a bucket, `metrics.json` last. */
-export async function copyResults(store: Store, { job, runId }: RunHeader, target: Store): Promise<void> {
-  const prefix = keys.results(job, runId);
+export async function copyResults(store: Store, run: RunHeader, target: Store): Promise<void> {
+  const prefix = keys.published(run);
   const paths = (await store.list(prefix)).map(({ key }) => key.slice(prefix.length));
   // Parts that an earlier run left in a table's folder would be read as rows of this run's table.
   const tables = paths.filter((path) => path.endsWith('/_SUCCESS')).map((path) => path.slice(0, -'/_SUCCESS'.length));
@@ -35,11 +35,11 @@ export async function copyResults(store: Store, { job, runId }: RunHeader, targe
 /** The rows of a table that a run published, a chunk at a time. */
 export async function* readResultTable(
   store: Store,
-  { job, runId }: RunHeader,
+  run: RunHeader,
   name: string,
   columns: readonly Column[],
 ): AsyncIterable<Json[][]> {
-  const objects = await store.list(`${keys.results(job, runId)}tables/${name}/`);
+  const objects = await store.list(`${keys.published(run)}tables/${name}/`);
   const parts = objects
     .filter(({ key }) => key.endsWith('.parquet'))
     .sort((a, b) => a.key.length - b.key.length || (a.key < b.key ? -1 : 1));

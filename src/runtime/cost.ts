@@ -1,0 +1,39 @@
+import { prices } from '../common/prices.js';
+import { GB, MB } from '../common/quantities.js';
+import type { TaskRecord } from './task.js';
+
+/** One whole processor, which planning and the steps between rounds of training need. */
+export const DRIVER_MEMORY_MB = 1769;
+
+/** An estimate in dollars at list prices. For a run on this machine, it is what the same tasks would cost on Lambda. */
+export interface Cost {
+  total: number;
+  lambda: number;
+  s3: number;
+  emr?: number;
+}
+
+/** Adds up what tasks cost, with the driver's time for as long as any of them was under way. */
+export class CostMeter {
+  emr?: number;
+  private lambda = 0;
+  private s3 = 0;
+  private paidUntil = 0;
+
+  constructor(private readonly workerBytes: number) {}
+
+  add({ phase, attempt, startedAt, endedAt, usage }: TaskRecord): void {
+    if (phase === 'spark') return;
+    const waited = Math.max(0, endedAt - Math.max(startedAt, this.paidUntil));
+    this.paidUntil = Math.max(this.paidUntil, endedAt);
+    const gbSeconds = ((endedAt - startedAt) * this.workerBytes + waited * DRIVER_MEMORY_MB * MB) / 1000 / GB;
+    const onArm = process.env.AWS_LAMBDA_FUNCTION_NAME !== undefined && process.arch === 'arm64';
+    this.lambda += gbSeconds * prices.lambdaGbSecond[onArm ? 'arm64' : 'x64'] + attempt * prices.lambdaRequest;
+    this.s3 += usage.reads * prices.s3Read + usage.writes * prices.s3Write;
+  }
+
+  get cost(): Cost {
+    const { lambda, s3, emr } = this;
+    return { total: lambda + s3 + (emr ?? 0), lambda, s3, emr };
+  }
+}

@@ -1,0 +1,126 @@
+import { setMaxListeners } from 'node:events';
+import { type Failure, MayflyError, toFailure, UserError } from '../common/errors.js';
+import { type Bounds, checkBound } from './bounds.js';
+import type { Cluster } from './cluster.js';
+import { holdLease, type Lease, type LeaseSetup } from './lease.js';
+import { type Progress, ProgressCounter } from './progress.js';
+import type { RunOutcome } from './run-state.js';
+import { Scheduler } from './scheduler.js';
+import type { Invoker } from './task.js';
+
+const HOUR = 3_600_000;
+/** How long a driver with nothing but a cluster to wait for stays, in case its stages are about to ask for more. */
+const SETTLING_MILLISECONDS = 1000;
+
+/** The work of a run. It starts from the top on each turn, and must ask for the same tasks each time. */
+export interface Program {
+  /** Publishes the run's files. */
+  run(scheduler: Scheduler): Promise<void>;
+  /** The rest of `metrics.json`, as far as it is known. */
+  details(): object;
+  /** Writes what is made from the outcome, before `metrics.json` ends the run. */
+  conclude?(outcome: RunOutcome): Promise<void>;
+}
+
+export interface TurnSetup extends LeaseSetup {
+  invoker: Invoker;
+  cluster?: Cluster;
+  bounds?: Partial<Bounds>;
+  /** How many turns in a row may commit nothing before the run is given up. By default, any number. */
+  mostStalls?: number;
+  /** For a driver whose time is limited: when to stop starting tasks, and when to stop waiting for them. */
+  deadline?: { lastStart: number; end: number };
+  /** Stops the turn at once. The run can be resumed. */
+  signal?: AbortSignal;
+  /** Called at each change, with a function that gives the progress. */
+  onProgress?(progress: () => Progress): void;
+}
+
+/** Why a turn stopped. `finished` with a failure is a run that failed. */
+export interface Stop {
+  reason: 'finished' | 'paused' | 'waiting' | 'taken';
+  failure?: Failure;
+  progress: Progress;
+}
+
+export const CANCELLED = 'cancelled';
+const cancellation = (): UserError => new UserError(CANCELLED, 'The run was cancelled.');
+
+/** Runs a program from its commits until it finishes, or until this driver must stop. */
+export async function takeTurn(program: Program, setup: TurnSetup, lease: Lease, commits: Set<string>): Promise<Stop> {
+  const { clock, deadline, signal, header } = setup;
+  const stop = new AbortController();
+  const over = new AbortController();
+  setMaxListeners(0, stop.signal);
+  const counter = new ProgressCounter();
+  const progress = (): Progress => counter.progress(scheduler.meter.cost.total);
+  const scheduler: Scheduler = new Scheduler(
+    {
+      ...setup,
+      run: header.runId,
+      signal: stop.signal,
+      onEvent(event) {
+        counter.count(event);
+        setup.onProgress?.(progress);
+      },
+    },
+    commits,
+  );
+  const never = new Promise<never>(() => {});
+  type Reason = Stop['reason'];
+
+  async function work(): Promise<Reason> {
+    scheduler.meter.emr = await setup.cluster?.dollars?.();
+    checkStanding(lease, setup);
+    await program.run(scheduler);
+    return 'finished';
+  }
+  /** Watches for what no task would notice: the run's time running out, and nothing left to do but wait. */
+  async function watch(): Promise<Reason> {
+    for (let idle = 0; !over.signal.aborted; ) {
+      await clock.sleep(SETTLING_MILLISECONDS, over.signal);
+      checkBound(setup.bounds, 'hours', (clock.now() - Date.parse(header.submittedAt)) / HOUR);
+      idle = scheduler.onlyWaitsForCluster ? idle + 1 : 0;
+      if (idle === 2) return 'waiting';
+    }
+    return never;
+  }
+  async function runOutOfTime({ lastStart, end }: NonNullable<typeof deadline>): Promise<Reason> {
+    await clock.sleep(lastStart - clock.now(), over.signal);
+    stop.abort();
+    await scheduler.drain(clock.sleep(end - clock.now(), over.signal));
+    return 'paused';
+  }
+  const renewing = holdLease(setup, progress, over.signal);
+
+  const ending = await Promise.race([
+    work().catch((error) => (stop.signal.aborted ? never : Promise.reject(error))),
+    watch(),
+    renewing.then((news) => (news === 'cancelled' ? Promise.reject(cancellation()) : (news ?? never))),
+    deadline ? runOutOfTime(deadline) : never,
+    new Promise<Reason>((resolve) => {
+      if (signal?.aborted) resolve('paused');
+      signal?.addEventListener('abort', () => resolve('paused'), { signal: over.signal });
+    }),
+  ]).then(
+    (reason) => ({ reason }),
+    (error) => ({ reason: 'finished' as const, failure: toFailure(error) }),
+  );
+  stop.abort();
+  over.abort();
+  await Promise.all([scheduler.drain(Promise.resolve()), renewing]);
+  return { ...ending, progress: progress() };
+}
+
+/** Throws if what has happened to the run so far means that it must end. */
+function checkStanding({ cancelled, turns, stalls, cause }: Lease, setup: TurnSetup): void {
+  const { bounds, clock, header, mostStalls = Infinity } = setup;
+  if (cancelled) throw cancellation();
+  checkBound(bounds, 'handovers', turns - 1);
+  checkBound(bounds, 'hours', (clock.now() - Date.parse(header.submittedAt)) / HOUR);
+  if (stalls < mostStalls) return;
+  const why = cause
+    ? `The last one stopped because: ${cause.message}`
+    : "Drivers may be dying, a task may take longer than the stack's driverTimeout, or the account may have no concurrency left.";
+  throw new MayflyError('stalled', `${stalls} drivers in a row got no further with the run. ${why}`);
+}
