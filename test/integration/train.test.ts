@@ -1,39 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { createRandom } from '../../src/common/random.js';
 import { decodeModel } from '../../src/ml/model-format.js';
 import { results } from '../support/cli.js';
 import { fileWith } from '../support/files.js';
-import { runJob } from '../support/in-process.js';
-
-/** A file of rows from a function, which is given two normal draws and a signal that is made of them. */
-function table(count, row, seed = 1) {
-  const random = createRandom(seed);
-  const rows = Array.from({ length: count }, (_, i) => {
-    const [a, b] = [random.normal(), random.normal()];
-    return row({ a, b, i, random, signal: 2 * a - b + random.normal(0, 0.5) });
-  });
-  return fileWith([Object.keys(rows[0]), ...rows.map(Object.values)].map((cells) => cells.join(',')).join('\n'));
-}
-
-async function train(input, stage, { job, ...options } = {}) {
-  const run = await runJob(
-    { ...job, stages: { model: { kind: 'train', target: 'y', ...stage }, ...job?.stages } },
-    input,
-    options,
-  );
-  const file = readFileSync(run.path('models/model.json'));
-  return {
-    ...run,
-    ...run.metrics.stages.model,
-    rows: run.rows,
-    model: decodeModel(file, 'model'),
-    file,
-    messages: run.metrics.warnings.map(({ message }) => message).join('\n'),
-  };
-}
-
-const only = (learner, params, more) => ({ folds: 2, candidates: [{ learner, params }], ...more });
+import { only, table, train } from '../support/training.js';
 
 describe('the two placements', () => {
   const rowOf =
@@ -342,7 +312,7 @@ describe('bad input', () => {
     ],
     [({ a, signal }) => ({ a, y: signal }), { metric: 'auc', ...only('linear') }, 'The stage mixes tasks'],
     [({ a, signal }) => ({ a, y: classes(signal) }), { positive: 'yes' }, 'the classes are 0 and 1'],
-    [({ a, signal }) => ({ a: a * 1e300, y: signal * 1e300 }), only('linear'), /too large to square|diverged/],
+    [({ a, signal }) => ({ a, y: signal * 1e300 }), only('linear'), /too large to square|diverged/],
   ])('is refused with its cause: case %#', async (row, stage, message) => {
     const error = await train(table(100, row), stage).catch((thrown) => thrown);
     expect(error).toMatchObject({ fault: 'user', stage: 'model' });

@@ -3,6 +3,14 @@ import { draw } from '../../common/random.js';
 import type { Block, Side } from './dataset.js';
 import { roleCounts, type Split, TEST } from './split.js';
 
+/** A sample is merged into one worker's memory, once for each fold. */
+const SAMPLE_CELLS = 4_000_000;
+
+/** The rows to sample from some columns: as many as are wanted, or fewer if the table is wide. */
+export function sampleSize(wanted: number, columns: number): number {
+  return Math.min(wanted, SAMPLE_CELLS / columns);
+}
+
 /** Rows of each stratum on one side of a fit. It takes no look at the data. */
 export function sideCounts(split: Split, { heldOut, held }: Side): number[] {
   const out = roleCounts(split, heldOut);

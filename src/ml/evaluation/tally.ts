@@ -3,7 +3,7 @@ import { addInto, type Moments, mergeMoments, momentsOf } from '../vectors.js';
 import { mergeRankings, type Ranking, rank } from './ranking.js';
 
 /** Past this many classes, no ROC curve is kept for each. */
-const MOST_RANKED_CLASSES = 20;
+export const MOST_RANKED_CLASSES = 20;
 
 /** What scores are made from. Tallies of different rows merge into the tally of all of them. */
 export type Tally = ClassTally | ValueTally;

@@ -5,14 +5,14 @@ import { limits } from '../../common/limits.js';
 import { formatCount, sum } from '../../common/quantities.js';
 import { type Dataset, frameOf, gather, type Pass, select } from '../data/dataset.js';
 import { RARE } from '../data/frame.js';
-import { sampleRows } from '../data/sampling.js';
+import { sampleRows, sampleSize } from '../data/sampling.js';
 import { TrainingSet } from '../data/training-set.js';
 import { strideFor } from '../kernels/gram.js';
 import { argMax, concat, deviationOf, type Moments, mergeMoments, momentsOf, quantile } from '../vectors.js';
 import { gramPass, summarize } from './design.js';
 import { type Encoder, encodedWidth, type Preparation } from './preparation.js';
 
-/** A median or mode is exact up to this many training rows, and past it comes from a seeded sample of as many. */
+/** A median or mode is exact up to this many training rows, or fewer of a wide table. Past that it is a sample's. */
 const FILL_SAMPLE_ROWS = 100_000;
 
 export const prepareSchema = z.strictObject({
@@ -37,7 +37,8 @@ export const columnsPass: Pass<{ heldOut: number; columns: number[] }, ColumnSta
   async map(block, { heldOut, columns }) {
     const frame = await frameOf(block);
     const { rows } = await select(block, { heldOut });
-    const sampled = sampleRows(block, { heldOut }, rows, FILL_SAMPLE_ROWS);
+    const numbers = columns.filter((column) => !frame.levels[column]).length;
+    const sampled = sampleRows(block, { heldOut }, rows, sampleSize(FILL_SAMPLE_ROWS, numbers));
     return columns.map((column) => {
       const values = gather(frame.columns[column], rows);
       const levels = frame.levels[column];

@@ -1,6 +1,6 @@
 import { sum } from '../../common/quantities.js';
 import { type Dataset, frameOf, gather, type Pass, select } from '../data/dataset.js';
-import { samplePositions } from '../data/sampling.js';
+import { samplePositions, sampleSize } from '../data/sampling.js';
 import { TEST } from '../data/split.js';
 import { argMax, concat, momentsOf } from '../vectors.js';
 
@@ -19,7 +19,7 @@ export const leakagePass: Pass<number[], Sample> = {
   async map(block, columns) {
     const frame = await frameOf(block);
     const { rows, y } = await select(block, { heldOut: TEST });
-    const positions = samplePositions(block, { heldOut: TEST }, rows, SAMPLE_ROWS);
+    const positions = samplePositions(block, { heldOut: TEST }, rows, sampleSize(SAMPLE_ROWS, columns.length));
     const sampled = positions.map((position) => rows[position]);
     const valuesOf = (column: number): Float64Array => {
       const hashes = frame.levels[column]?.map(hashText);
@@ -41,20 +41,50 @@ function hashText(text: string): number {
 export async function soloScores(data: Dataset, columns: number[]): Promise<number[]> {
   const sample = await data.run(leakagePass, columns);
   const classes = data.split.classes?.length ?? 0;
-  return sample.columns.map((values) => (sample.y.length < LEAST_ROWS ? 0 : soloScore(values, sample.y, classes)));
+  if (sample.y.length < LEAST_ROWS) return columns.map(() => 0);
+  // The few largest values of a skewed target have no near neighbours, and would hide a copy of it. Ranks have no tail.
+  const targets = classes > 0 ? [sample.y] : [sample.y, ranksOf(sample.y)];
+  return sample.columns.map((values) => {
+    const runs = equalRuns(values);
+    return Math.max(...targets.map((y) => soloScore(runs, y, classes)));
+  });
+}
+
+/** Rows that share a value. */
+interface Run {
+  key: number;
+  rows: number[];
+}
+
+/** In rising order, with the nulls last. */
+function equalRuns(values: Float64Array): Run[] {
+  const keys = values.map((value) => (Number.isNaN(value) ? Number.MAX_VALUE : value));
+  const runs: Run[] = [];
+  for (const row of Array.from(keys.keys()).sort((a, b) => keys[a] - keys[b])) {
+    if (runs.at(-1)?.key !== keys[row]) runs.push({ key: keys[row], rows: [] });
+    runs[runs.length - 1].rows.push(row);
+  }
+  return runs;
+}
+
+/** Equal values share the mean of their ranks. */
+function ranksOf(values: Float64Array): Float64Array {
+  const ranks = new Float64Array(values.length);
+  let below = 0;
+  for (const { rows } of equalRuns(values)) {
+    for (const row of rows) ranks[row] = below + rows.length / 2;
+    below += rows.length;
+  }
+  return ranks;
 }
 
 /** Predicts each row from the other rows that share its value or, if there are none, from those of the nearest. */
-function soloScore(values: Float64Array, y: Float64Array, classes: number): number {
-  const keys = values.map((value) => (Number.isNaN(value) ? Number.MAX_VALUE : value));
-  const groups: { key: number; rows: number[]; totals: Float64Array }[] = [];
-  for (const row of Array.from(keys.keys()).sort((a, b) => keys[a] - keys[b])) {
-    if (groups.at(-1)?.key !== keys[row])
-      groups.push({ key: keys[row], rows: [], totals: new Float64Array(Math.max(1, classes)) });
-    const group = groups[groups.length - 1];
-    group.rows.push(row);
-    group.totals[classes > 0 ? y[row] : 0] += classes > 0 ? 1 : y[row];
-  }
+function soloScore(runs: readonly Run[], y: Float64Array, classes: number): number {
+  const groups = runs.map(({ key, rows }) => {
+    const totals = new Float64Array(Math.max(1, classes));
+    for (const row of rows) totals[classes > 0 ? y[row] : 0] += classes > 0 ? 1 : y[row];
+    return { key, rows, totals };
+  });
   if (groups.length < 2) return 0;
   const [hits, counts] = [new Float64Array(classes), new Float64Array(classes)];
   let squares = 0;

@@ -68,7 +68,10 @@ export function createEncoder(preparation: Preparation, frame: Frame): (rows: In
 }
 
 /** The indicator for each code of a frame, or -1: first for null, then for rare text, then for each of its levels. */
-function slotsOf({ levels, fill, other }: Extract<Encoder, { kind: 'category' }>, own: readonly string[]): Int32Array {
+export function slotsOf(
+  { levels, fill, other }: Extract<Encoder, { kind: 'category' }>,
+  own: readonly string[],
+): Int32Array {
   const positions = new Map(levels.map((level, index) => [level, index]));
   const unknown = other ? levels.length : -1;
   const slot = (level: string): number => positions.get(level) ?? unknown;

@@ -6,12 +6,15 @@ import { isNumeric, isTemporal } from '../../input/reading.js';
 import type { Label, Task } from '../../ml/data/frame.js';
 import { type Split, testCounts } from '../../ml/data/split.js';
 import { METRICS, type Metric } from '../../ml/evaluation/scores.js';
+import { MOST_RANKED_CLASSES } from '../../ml/evaluation/tally.js';
 import type { Model } from '../../ml/model.js';
 import { type Candidate, defaultCandidates, expandCandidates, tasksOf } from '../../ml/tuning/candidates.js';
 import type { Extracted } from './extract.js';
 import type { TrainSpec } from './spec.js';
 
 const LEAST_ROWS = 10;
+/** Two folds of two rows. */
+const LEAST_TRAINING_ROWS = 4;
 /** Whole numbers with more distinct values than this are amounts, unless the job says otherwise. */
 const MOST_NUMBERED_CLASSES = 10;
 
@@ -129,7 +132,7 @@ export function defineProblem(
   fitFolds(split, warn);
   if (sum(testCounts(split)) === 0)
     throw refuse(`${name} has too few rows in each class to hold any out for a test. Add rows, or merge classes.`);
-  const metric = spec.metric ?? (classes ? (classes.length === 2 ? 'auc' : 'accuracy') : 'rmse');
+  const metric = chooseMetric(spec, split);
   const candidates = expandCandidates(
     spec.candidates ?? defaultCandidates(task, rows, classes?.length ?? 0),
     spec.prepare,
@@ -138,16 +141,29 @@ export function defineProblem(
   return { task, split, before, positive: positiveClass(spec, split), metric, candidates };
 }
 
+function chooseMetric({ metric }: TrainSpec, { classes }: Split): Metric {
+  if (!classes) return metric ?? 'rmse';
+  if ((metric === 'auc' || metric === 'prAuc') && classes.length > MOST_RANKED_CLASSES)
+    throw refuse(
+      `The metric ${metric} needs at most ${MOST_RANKED_CLASSES} classes, and the target has ${classes.length}. Choose accuracy, f1 or logLoss.`,
+    );
+  return metric ?? (classes.length === 2 ? 'auc' : 'accuracy');
+}
+
 /** Lowers the number of folds to what the rows allow, and warns of classes that some folds will lack. */
 function fitFolds(split: Split, warn: (warning: Warning) => void): void {
   const { classes, totals, folds } = split;
   const training = testCounts(split).map((test, stratum) => totals[stratum] - test);
+  if (sum(training) < LEAST_TRAINING_ROWS) {
+    const left = `testFraction ${split.testFraction} leaves ${sum(training)} of ${counted(sum(totals), 'row')} to train on`;
+    throw refuse(`${left}, and training needs at least ${LEAST_TRAINING_ROWS}. Lower it, or add rows.`);
+  }
   // A fold must hold two classes for most scores to exist, and two rows for the rest.
   const room = classes ? training.toSorted((a, b) => b - a)[1] : Math.floor(training[0] / 2);
   if (room < 2 && classes) {
     const rare = listOf(classes.filter((_, k) => training[k] < 2).map(quoted));
     throw refuse(
-      `Only one class has rows enough to learn from: ${rare} must have at least 3. Add rows, or check the target.`,
+      `Only one class has rows enough to learn from: ${rare} must have at least 2 beside the test rows. Add rows, lower testFraction, or check the target.`,
     );
   }
   split.folds = Math.min(folds, Math.max(2, room));
