@@ -1,0 +1,64 @@
+import type { Layer, Predictor } from '../../ml/predictor.js';
+import type { LinkName } from '../../ml/solvers/links.js';
+import type { Graph, Value } from './graph.js';
+import { addTrees } from './trees.js';
+
+type Step = (graph: Graph, scores: Value) => Value;
+
+/** ONNX Runtime's own Sigmoid rounds small results to 0, and shares of such results need their digits. */
+const logistic: Step = (graph, scores) =>
+  graph.apply('Reciprocal', [
+    graph.apply('Add', [graph.apply('Exp', [graph.apply('Neg', [scores])]), graph.doubles(1)]),
+  ]);
+const exp: Step = (graph, scores) => graph.apply('Exp', [graph.apply('Min', [scores, graph.doubles(700)])]);
+const complement: Step = (graph, chances) => graph.apply('Sub', [graph.doubles(1), chances]);
+
+/** Each link's mean, with the bounds that it has in ml/solvers/links.ts. */
+const MEANS: Record<LinkName, Step> = {
+  identity: (_, scores) => scores,
+  log: exp,
+  inverse: (graph, scores) => {
+    const zero = graph.apply('Equal', [scores, graph.doubles(0)]);
+    return graph.apply('Reciprocal', [graph.apply('Where', [zero, graph.doubles(1e-300), scores])]);
+  },
+  sqrt: (graph, scores) => graph.apply('Mul', [scores, scores]),
+  logit: logistic,
+  cloglog: (graph, scores) => complement(graph, graph.apply('Exp', [graph.apply('Neg', [exp(graph, scores)])])),
+};
+
+/** Adds the steps from a learner's inputs to a column of values, or to a column of probabilities for each class. */
+export function addPredictor(graph: Graph, matrix: Value, predictor: Predictor, classes: number): Value {
+  const scores = addScores(graph, matrix, predictor);
+  if (predictor.output === 'softmax') return graph.apply('Softmax', [scores], { axis: { int: 1 } });
+  if (predictor.output === 'share') return addShares(graph, scores, classes);
+  const mean = MEANS[predictor.output](graph, scores);
+  if (classes === 0) return mean;
+  const second = graph.apply('Clip', [mean, graph.doubles(0), graph.doubles(1)]);
+  return graph.sideBySide([complement(graph, second), second]);
+}
+
+function addScores(graph: Graph, matrix: Value, predictor: Predictor): Value {
+  if (predictor.form === 'trees') return addTrees(graph, matrix, predictor.base, predictor.trees);
+  if (predictor.form === 'network') {
+    return predictor.layers.reduce(
+      (inputs, layer, index) => addLayer(graph, index > 0 ? logistic(graph, inputs) : inputs, layer),
+      matrix,
+    );
+  }
+  const scores = addLayer(graph, matrix, predictor);
+  const { calibration } = predictor;
+  if (!calibration) return scores;
+  const sloped = graph.apply('Mul', [scores, graph.doubles(calibration.map(({ slope }) => slope))]);
+  const odds = graph.apply('Add', [sloped, graph.doubles(calibration.map(({ offset }) => offset))]);
+  return calibration.length > 1 ? graph.apply('Max', [logistic(graph, odds), graph.doubles(1e-300)]) : odds;
+}
+
+function addLayer(graph: Graph, inputs: Value, { weights, biases }: Layer): Value {
+  return graph.apply('Add', [graph.project(inputs, weights), graph.doubles(biases)]);
+}
+
+function addShares(graph: Graph, scores: Value, classes: number): Value {
+  const total = graph.apply('ReduceSum', [scores, graph.constant('int64', [1])]);
+  const some = graph.apply('Greater', [total, graph.doubles(0)]);
+  return graph.apply('Where', [some, graph.apply('Div', [scores, total]), graph.doubles(1 / classes)]);
+}
