@@ -1,7 +1,8 @@
 // @ts-check
-import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'esbuild';
+import { zipSync } from 'fflate';
 import { buildStamp, root, runNode } from './prepare-checkout.js';
 
 /**
@@ -22,6 +23,19 @@ const bytes = readFileSync(join(root, 'dist/kernels.wasm'), 'base64');
 const source = `// Made from kernels/kernels.ts by scripts/build.js.\nexport const KERNELS: string = '${bytes}';\n`;
 writeFileSync(join(root, 'src/ml/kernels/binary.ts'), source);
 rmSync(join(root, 'dist/kernels.wasm'));
+
+// So does the PySpark runner. The date is fixed so that the same files give the same bundle.
+const modules = readdirSync(join(root, 'emr/mayfly_spark'))
+  .filter((name) => name.endsWith('.py'))
+  .map((name) => [`mayfly_spark/${name}`, readFileSync(join(root, 'emr/mayfly_spark', name))]);
+const runner = {
+  'main.py': readFileSync(join(root, 'emr/main.py'), 'base64'),
+  'runner.zip': Buffer.from(zipSync(Object.fromEntries(modules), { mtime: '2000-01-01T12:00' })).toString('base64'),
+};
+writeFileSync(
+  join(root, 'src/stages/spark/runner-files.ts'),
+  `// Made from emr/ by scripts/build.js.\nexport const RUNNER: Record<string, string> = ${JSON.stringify(runner)};\n`,
+);
 
 // `npm run check` checks the types; skipping that here makes a first start several times faster.
 step('node_modules/typescript/bin/tsc --noEmit false --noCheck');

@@ -2,6 +2,7 @@ import { cleanStage } from './clean.js';
 import { mapReduceStage } from './map-reduce/index.js';
 import { profileStage } from './profile/index.js';
 import { scoreStage } from './score.js';
+import { sparkStage } from './spark/index.js';
 import { sqlStage } from './sql.js';
 import { trainStage } from './train/index.js';
 
@@ -12,4 +13,5 @@ export const STAGE_KINDS = {
   mapReduce: mapReduceStage,
   train: trainStage,
   score: scoreStage,
+  spark: sparkStage,
 };

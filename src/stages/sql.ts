@@ -1,9 +1,10 @@
 import { z } from 'zod';
 import { chartSchema } from '../job/chart.js';
-import { engineSchema } from '../job/engine.js';
+import { engineSchema, goesToSpark } from '../job/engine.js';
 import { withPlanner } from '../sql/database.js';
 import { tablesRead } from '../sql/guard.js';
 import { parseQuery } from '../sql/syntax.js';
+import { forecastInSpark, queryInSpark } from './spark/sql.js';
 import { defineStage } from './stage.js';
 import { runQuery } from './tables/query.js';
 
@@ -11,15 +12,19 @@ export const sqlStage = defineStage({
   schema: z.strictObject({
     kind: z.literal('sql'),
     sql: z.string().min(1),
+    /** What Spark runs in place of a translation of `sql`. */
+    sparkSql: z.string().min(1).optional(),
     engine: engineSchema.optional(),
     chart: chartSchema.optional(),
   }),
   operations: [],
   sharesScans: true,
   reads: ({ sql }) => withPlanner(async (session) => tablesRead(await parseQuery(session, sql))),
-  forecast: ({ sql }, context) => runQuery(context, sql),
+  forecast: (spec, context) =>
+    goesToSpark(context.manifest.engine, spec) ? forecastInSpark(spec, context) : runQuery(context, spec.sql),
 
-  async run({ sql }, context) {
+  async run(spec, context) {
+    if (goesToSpark(context.manifest.engine, spec)) return { table: await queryInSpark(context) };
     const fallbacks = new Set<string>();
     const table = await runQuery(
       {
@@ -29,7 +34,7 @@ export const sqlStage = defineStage({
           return context.runStep(step);
         },
       },
-      sql,
+      spec.sql,
     );
     for (const reason of fallbacks) {
       context.warn({ code: 'sql-fallback', message: `One worker ran the query, or a part of it, alone: ${reason}.` });

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { readFile } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { encodeDocument } from '../../common/documents.js';
 import { UserError } from '../../common/errors.js';
@@ -12,6 +13,7 @@ import { runIdFor } from '../../runtime/run-state.js';
 import type { Store } from '../../runtime/store.js';
 import { inputNames, stageOrder } from '../../stages/job.js';
 import { DEFAULT_PARTITION_BYTES, DEFAULT_SEED, type InputFile, type Manifest } from '../../stages/manifest.js';
+import { sparkFileKey, sparkFilesOf } from '../../stages/spark/files.js';
 import type { FoundJob, SampleModule } from './find-job.js';
 import { type Keep, keeper, resolveInput } from './inputs.js';
 import { isS3 } from './open-store.js';
@@ -64,6 +66,7 @@ export async function submit(
       model: model && (await keepModel(store, runId, model)),
     };
     if (code) await store.put(keys.jobCode(runId), code);
+    await keepSparkFiles(store, runId, submission);
     const document = encodeDocument(manifest);
     await store.put(keys.manifest(runId), document);
     // A first turn must see just what a later one will read back.
@@ -79,6 +82,20 @@ async function keepModel(store: Store, runId: string, body: Buffer): Promise<Man
   const model = decodeModel(body, 'The model');
   await store.put(key, body);
   return { key, columns: columnsToRead(model) };
+}
+
+async function keepSparkFiles(store: Store, runId: string, { job, folder = '.' }: Submission): Promise<void> {
+  for (const file of sparkFilesOf(job)) {
+    const path = resolve(folder, file.path);
+    const body = await readFile(path).catch(() => {
+      const error = new UserError(
+        'missing-file',
+        `There is no file ${path} to read. Give a path from the job's folder.`,
+      );
+      throw Object.assign(error, { stage: file.stage });
+    });
+    await store.put(sparkFileKey(runId, file), body);
+  }
 }
 
 async function gatherInputs(

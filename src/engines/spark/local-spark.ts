@@ -1,17 +1,95 @@
-import { execFile } from 'node:child_process';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { existsSync } from 'node:fs';
+import { mkdtemp, open, readFile, rm } from 'node:fs/promises';
+import { tmpdir, totalmem } from 'node:os';
+import { delimiter, dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { promisify } from 'node:util';
+import pLimit from 'p-limit';
+import { MayflyError, UserError } from '../../common/errors.js';
+import { GB } from '../../common/quantities.js';
 import type { Cluster } from '../../runtime/cluster.js';
 import type { Store } from '../../runtime/store.js';
 
-/** Spark on this machine, through `spark-submit`. */
+const INSTALL = 'python3 -m pip install pyspark==3.5.4 sqlglot==30.41.0 numpy==1.26.4 setuptools';
+const LOG_LINES = 20;
+
+/** Spark on this machine, through `spark-submit`. Each step takes all the cores, so they run one at a time. */
 export function localSpark(store: Store): Cluster {
+  const inTurn = pLimit(1);
   return {
-    uri: (key) => (store.pathOf ? pathToFileURL(store.pathOf(key)).href : `${store.location}/${key}`),
+    // spark-submit splits its lists of files at commas.
+    uri: (key) =>
+      store.pathOf ? pathToFileURL(store.pathOf(key)).href.replaceAll(',', '%2C') : `${store.location}/${key}`,
     async advance({ args }, signal) {
-      await promisify(execFile)('spark-submit', args, { signal });
+      await inTurn(() => sparkSubmit(args, signal));
       return 'completed';
     },
     async release() {},
   };
+}
+
+/** The `spark-submit` on the PATH, or else under SPARK_HOME. */
+export function findSparkSubmit(): string | undefined {
+  const { PATH = '', SPARK_HOME } = process.env;
+  const folders = [...PATH.split(delimiter).filter(Boolean), ...(SPARK_HOME ? [join(SPARK_HOME, 'bin')] : [])];
+  return folders.map((folder) => join(folder, 'spark-submit')).find(existsSync);
+}
+
+async function sparkSubmit(args: readonly string[], signal: AbortSignal): Promise<void> {
+  signal.throwIfAborted();
+  const command = findSparkSubmit();
+  if (!command) {
+    const cure = `Install Java 17, and then Spark with: ${INSTALL}`;
+    throw new UserError('no-spark', `There is no spark-submit on the PATH or under SPARK_HOME. ${cure}`);
+  }
+  // pip puts spark-submit beside the Python that has the packages.
+  const python = join(dirname(command), 'python3');
+  const env = { ...(existsSync(python) && { PYSPARK_PYTHON: python }), ...process.env, SPARK_LOCAL_IP: '127.0.0.1' };
+  const settings = {
+    'spark.master': 'local[*]',
+    'spark.driver.memory': `${Math.max(1, Math.floor(totalmem() / 2 / GB))}g`,
+    'spark.driver.host': '127.0.0.1',
+    'spark.driver.bindAddress': '127.0.0.1',
+    'spark.ui.enabled': 'false',
+    'spark.ui.showConsoleProgress': 'false',
+  };
+  const own = Object.entries(settings).flatMap(([name, value]) => ['--conf', `${name}=${value}`]);
+
+  // Spark leaves folders of its own wherever it runs.
+  const cwd = await mkdtemp(join(tmpdir(), 'mayfly-spark-'));
+  const path = join(cwd, 'spark.log');
+  const log = await open(path, 'w');
+  let keep = false;
+  try {
+    const child = spawn(command, [...own, ...args], { cwd, env, signal, stdio: ['ignore', log.fd, log.fd] });
+    const [status, killedBy] = await once(child, 'exit');
+    if (status === 0) return;
+    signal.throwIfAborted();
+    const error = failureIn(await readFile(path, 'utf8'), killedBy ?? `exit code ${status}`, path);
+    keep = !(error instanceof UserError);
+    throw error;
+  } finally {
+    await log.close();
+    if (!keep) await rm(cwd, { recursive: true, force: true });
+  }
+}
+
+function failureIn(log: string, ending: string, path: string): MayflyError {
+  if (/^JAVA_HOME is not set|bin\/java: No such file|Unable to locate a Java Runtime/m.test(log)) {
+    const cure = 'Install Java 17 (for example openjdk-17-jre-headless), and put it on the PATH or set JAVA_HOME.';
+    return new UserError('no-spark', `Spark found no Java. ${cure}`);
+  }
+  if (/No FileSystem for scheme "?s3/.test(log)) {
+    const cure = 'Use a folder as the store and a path for the program, or give Spark hadoop-aws.';
+    return new UserError('no-spark', `This machine's Spark cannot read s3:// addresses. ${cure}`);
+  }
+  const telling = log
+    .split('\n')
+    .filter((line) => !/^(\S+ \S+ (INFO|WARN) |\s+at |\s+\.\.\. \d+ more|\s*$)/.test(line));
+  const tail = telling.slice(-LOG_LINES).map((line) => line.slice(0, 300));
+  return new MayflyError(
+    'spark-step-failed',
+    [`spark-submit ended with ${ending}. Its log is ${path}`, ...tail].join('\n'),
+  );
 }

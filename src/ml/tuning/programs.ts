@@ -1,7 +1,8 @@
 import { UserError } from '../../common/errors.js';
+import { sum } from '../../common/quantities.js';
 import { type AnyPass, type Dataset, each } from '../data/dataset.js';
 import { TEST } from '../data/split.js';
-import { type Balance, TrainingSet } from '../data/training-set.js';
+import { type Balance, TrainingSet, type View } from '../data/training-set.js';
 import { type Assessment, assess, assessPass } from '../evaluation/assess.js';
 import { chooseThreshold, mergeRankings } from '../evaluation/ranking.js';
 import { type Metric, type Scores, scoresOf } from '../evaluation/scores.js';
@@ -13,6 +14,7 @@ import type { Preparation } from '../features/preparation.js';
 import { LEARNERS, type LearnerName, learnerNamed, type Params } from '../learners/index.js';
 import type { Fitted } from '../learners/learner.js';
 import type { Decision, Predictor } from '../predictor.js';
+import { deviationOf } from '../vectors.js';
 
 /** Every pass that a program can run. */
 export const PASSES: AnyPass[] = [
@@ -40,6 +42,16 @@ export interface Trial {
   learner: LearnerName;
   prepare: PrepareOptions;
   settings: Params[];
+  /** Fits that were made elsewhere and need only be scored: by the rows that they held out, one for each setting. */
+  given?: Record<number, GivenFit[]>;
+}
+
+export interface GivenFit {
+  /** Null if it diverged. */
+  predictor: Predictor | null;
+  /** For each input, but for a linear predictor, whose weights give them. */
+  importances: number[];
+  seconds: number;
 }
 
 export interface FoldResult {
@@ -60,7 +72,11 @@ export interface Refit extends Fitted {
 /** Fits on one dataset share their preparations, and through those their bins and Gram matrices. */
 const sets = new WeakMap<Dataset, Map<string, Promise<TrainingSet>>>();
 
-function trainingSet(data: Dataset, { study, prepare }: Trial, heldOut: number): Promise<TrainingSet> {
+function trainingSet(
+  data: Dataset,
+  { study, prepare }: Pick<Trial, 'study' | 'prepare'>,
+  heldOut: number,
+): Promise<TrainingSet> {
   const known = sets.get(data) ?? new Map<string, Promise<TrainingSet>>();
   const key = JSON.stringify([heldOut, study.features, study.balance, prepare]);
   const set =
@@ -80,6 +96,26 @@ function decisionFor({ split }: Dataset, { positive, threshold }: Study): Decisi
   };
 }
 
+/** How the rows of a fit are prepared and weighed, for a learner that runs elsewhere. */
+async function prepare(
+  data: Dataset,
+  { heldOut, ...trial }: Pick<Trial, 'study' | 'prepare'> & { heldOut: number },
+): Promise<Omit<View, 'key'>> {
+  const { preparation, classWeights, copies } = (await trainingSet(data, trial, heldOut)).view;
+  return { heldOut, preparation, classWeights, copies };
+}
+
+async function adopt(set: TrainingSet, { predictor, importances }: GivenFit): Promise<Fitted> {
+  if (!predictor) {
+    const base = new Array<number>(Math.max(1, set.classes)).fill(Number.NaN);
+    return { predictor: { form: 'trees', output: set.classes ? 'softmax' : 'identity', base, trees: [] }, importances };
+  }
+  if (predictor.form !== 'linear') return { predictor, importances };
+  const { inputs } = await summarize(set);
+  const sizeOf = (input: number): number => Math.hypot(...predictor.weights.map((row) => row[input]));
+  return { predictor, importances: inputs.map((moments, input) => sizeOf(input) * deviationOf(moments)) };
+}
+
 /** Fits on all but the held-out rows, and assesses each setting on those. */
 async function fitAndAssess(
   data: Dataset,
@@ -90,8 +126,11 @@ async function fitAndAssess(
 ): Promise<{ fits: Fitted[]; held: Assessment[]; preparation: Preparation; fitSeconds: number }> {
   const set = await trainingSet(data, trial, heldOut);
   const started = performance.now();
-  const fits = await learnerNamed(trial.learner).fit(set, trial.settings);
-  const fitSeconds = (performance.now() - started) / 1000;
+  const given = trial.given?.[heldOut];
+  const fits = await (given
+    ? each(set, given, (fit) => adopt(set, fit))
+    : learnerNamed(trial.learner).fit(set, trial.settings));
+  const fitSeconds = given ? sum(given.map(({ seconds }) => seconds)) : (performance.now() - started) / 1000;
   const { preparation } = set.view;
   const rows = new TrainingSet(data, { heldOut, held: true }, preparation);
   const held = await assess(
@@ -154,7 +193,7 @@ async function survey(data: Dataset, study: Study): Promise<{ solo: number[]; ba
 }
 
 /** The pieces of a training run. Each runs whole in one worker, or in the driver with its passes spread. */
-export const PROGRAMS = { survey, crossValidate, refit };
+export const PROGRAMS = { survey, prepare, crossValidate, refit };
 
 export type Programs = typeof PROGRAMS;
 export type ProgramInput<Name extends keyof Programs> = Parameters<Programs[Name]>[1];

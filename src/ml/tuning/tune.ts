@@ -31,22 +31,37 @@ export interface Tuned {
   finalists: Finalist[];
 }
 
-/** Cross-validates every setting, and refits each candidate's best. Test scores play no part in any choice. */
+export interface Choice {
+  candidate: Candidate;
+  setting: Params;
+}
+
+/**
+ * Cross-validates every setting, and refits each candidate's best. Test scores play no part in any choice.
+ * With `beforeRefits`, no refit starts until that has had all the choices, best first.
+ */
 export async function tune(
   run: RunProgram,
   study: Study,
   candidates: readonly Candidate[],
   folds: number,
+  beforeRefits?: (choices: Choice[]) => Promise<void>,
 ): Promise<Tuned> {
   const better = (a: Standing, b: Standing): number => compareScores(study.metric, b.mean, a.mean);
+  const validated = candidates.map(async (candidate) => {
+    const standings = await standingsOf(run, study, candidate, folds);
+    return { candidate, standings, standing: standings.filter(({ diverged }) => !diverged).sort(better)[0] };
+  });
+  if (beforeRefits) {
+    const chosen = (await Promise.all(validated)).filter(({ standing }) => standing);
+    chosen.sort((a, b) => better(a.standing, b.standing));
+    await beforeRefits(chosen.map(({ candidate, standing }) => ({ candidate, setting: standing.params })));
+  }
   const results = await Promise.all(
-    candidates.map(async (candidate) => {
-      const { learner, prepare, settings } = candidate;
-      const standings = await standingsOf(run, study, candidate, folds);
-      const [standing] = standings.filter(({ diverged }) => !diverged).sort(better);
-      const refit =
-        standing &&
-        (await run('refit', { study, learner, prepare, settings: [settings[standings.indexOf(standing)]] }));
+    validated.map(async (result) => {
+      const { candidate, standings, standing } = await result;
+      const { learner, prepare } = candidate;
+      const refit = standing && (await run('refit', { study, learner, prepare, settings: [standing.params] }));
       if (standing && !refit) Object.assign(standing, { diverged: true, mean: null, deviation: null });
       return { standings, finalists: refit ? [{ candidate, standing, refit }] : [] };
     }),

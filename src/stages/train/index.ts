@@ -1,12 +1,17 @@
 import { UserError } from '../../common/errors.js';
 import { formatCount, sum } from '../../common/quantities.js';
+import { goesToSpark } from '../../job/engine.js';
 import { distinctValues } from '../../ml/distinct.js';
 import type { ModelColumn } from '../../ml/model.js';
 import { encodeModel } from '../../ml/model-format.js';
-import type { Study } from '../../ml/tuning/programs.js';
-import { tune } from '../../ml/tuning/tune.js';
+import { expandCandidates } from '../../ml/tuning/candidates.js';
+import type { ProgramOutput, Study } from '../../ml/tuning/programs.js';
+import { type Tuned, tune } from '../../ml/tuning/tune.js';
 import { keys } from '../../runtime/keys.js';
 import { rowsOf, type Table } from '../../sql/table.js';
+import { tuneInSpark } from '../spark/fitting.js';
+import { checkMllibHas, mllibCandidatesFor } from '../spark/learners.js';
+import { trainingRowsOperation } from '../spark/training-rows.js';
 import { defineStage, onlyTable, type StageContext, type StageResult } from '../stage.js';
 import { inStableOrder } from '../tables/query.js';
 import { rowRanges } from '../tables/ranges.js';
@@ -28,16 +33,18 @@ import { type TrainSpec, trainSchema } from './spec.js';
 
 export const trainStage = defineStage({
   schema: trainSchema,
-  operations: [extractOperation, fitOperation, passOperation, mergeOperation, testOperation],
+  operations: [extractOperation, fitOperation, passOperation, mergeOperation, testOperation, trainingRowsOperation],
   reads: ({ from }) => [from],
 
   async forecast(spec, context) {
     await resolveColumns(spec, onlyTable(context).columns, context.manifest.definition.input.id);
-    impliedTask(spec);
+    const task = impliedTask(spec);
+    const inSpark = goesToSpark(context.manifest.engine, spec);
+    if (inSpark) checkMllibHas(expandCandidates(spec.candidates ?? [], spec.prepare, 0), spec, { task });
     context.note('map', 'extract the features');
     context.note(
       'map',
-      `cross-validate ${spec.candidates?.map(({ learner }) => learner).join(', ') ?? 'the default learners'}`,
+      `cross-validate ${spec.candidates?.map(({ learner }) => learner).join(', ') ?? 'the default learners'}${inSpark ? ' in MLlib' : ''}`,
     );
     context.note('reduce', "refit each candidate's best setting, and score the test rows");
     // The type of its predictions depends on the target's values.
@@ -90,7 +97,16 @@ async function train(spec: TrainSpec, context: StageContext): Promise<StageResul
     balance: spec.balance,
     threshold: spec.threshold,
   };
-  const [survey, tuned] = await Promise.all([run('survey', study), tune(run, study, candidates, split.folds)]);
+  // The rounds of a spread table repeat only if nothing runs beside the waits for Spark.
+  const [survey, tuned]: [ProgramOutput<'survey'>, Tuned & Pick<StageResult, 'files'>] = goesToSpark(
+    manifest.engine,
+    spec,
+  )
+    ? [
+        await run('survey', study),
+        await tuneInSpark(context, { run, study, blocks, columns: framed }, mllibCandidatesFor(spec, problem)),
+      ]
+    : await Promise.all([run('survey', study), tune(run, study, candidates, split.folds)]);
 
   const model = assembleModel(context, table, columns, problem, kept, tuned.finalists[0]);
   const { version, body } = encodeModel(model);
@@ -112,6 +128,7 @@ async function train(spec: TrainSpec, context: StageContext): Promise<StageResul
     table: { columns: testColumns(model, ids[0].columns), parts: parts.filter(({ rows }) => rows > 0), ordered: true },
     metrics,
     model: key,
+    files: tuned.files,
   };
 }
 

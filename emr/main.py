@@ -1,0 +1,8 @@
+"""The entry point of every step that Mayfly gives to Spark: `spark-submit --py-files runner.zip main.py STEP`."""
+
+import sys
+
+from mayfly_spark.step import run_step
+
+if __name__ == "__main__":
+    sys.exit(run_step(sys.argv[1]))

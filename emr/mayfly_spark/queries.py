@@ -1,0 +1,67 @@
+"""Runs the queries of some `sql` stages. src/stages/spark/sql.ts describes them."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any
+
+import sqlglot
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql.types import FractionalType
+
+from .errors import Mistake, query_mistakes, summary
+from .files import Files
+from .tables import quoted, read_table, write_table
+from .threads import side_by_side
+
+# What can stand between a query and its own ORDER BY.
+ABOVE_SORT = {"UnresolvedWith", "GlobalLimit", "LocalLimit", "Offset"}
+
+
+def run_queries(spark: SparkSession, files: Files, step: dict[str, Any]) -> dict[str, Any]:
+    def run(query: dict[str, Any]) -> dict[str, Any]:
+        # Each query has views of its own.
+        session = spark.newSession()
+        if query["small"]:
+            session.conf.set("spark.sql.shuffle.partitions", "1")
+        with query_mistakes(query["stage"]):
+            for view, table in query["views"].items():
+                read_table(session, files, table).createTempView(quoted(view))
+            frame, ordered = _own(session, query) if "sparkSql" in query else _translated(session, query)
+            columns = query["columns"]
+            typed = frame.toDF(*(f"c{index}" for index in range(len(columns)))).selectExpr(
+                *(f"CAST(c{index} AS {each['type']}) AS {quoted(each['name'])}" for index, each in enumerate(columns))
+            )
+            parts = write_table(files, typed, f"{step['folder']}{query['stage']}/", query["rowsPerFile"])
+            return {"parts": parts, "ordered": ordered}
+
+    # sqlglot's parser takes some twenty calls for each level of an expression.
+    sys.setrecursionlimit(10_000)
+    return {"tables": side_by_side(spark, run, step["queries"])}
+
+
+def _translated(session: SparkSession, query: dict[str, Any]) -> tuple[DataFrame, bool]:
+    try:
+        [sql] = sqlglot.transpile(query["sql"], "duckdb", "spark", unsupported_level=sqlglot.ErrorLevel.RAISE)
+    except (sqlglot.errors.SqlglotError, RecursionError) as error:
+        cure = "Give the stage a sparkSql of its own."
+        raise Mistake("spark-unsupported", f"sqlglot cannot translate the query: {summary(error)}. {cure}") from error
+    return session.sql(sql), query["ordered"]
+
+
+def _own(session: SparkSession, query: dict[str, Any]) -> tuple[DataFrame, bool]:
+    # `sql` would run a command such as DROP at once, and this parser takes only a query.
+    node = session._jsparkSession.sessionState().sqlParser().parseQuery(query["sparkSql"])
+    while node.nodeName() in ABOVE_SORT:
+        node = node.child()
+    frame = session.sql(query["sparkSql"])
+    fields, columns = frame.schema.fields, query["columns"]
+    if len(fields) != len(columns):
+        counts = f"sparkSql gives {len(fields)} columns, and sql gives {len(columns)}"
+        raise Mistake("sql", f"{counts}. They must give the same columns in the same order.")
+    for field, column in zip(fields, columns):
+        has_fraction = isinstance(field.dataType, FractionalType) and getattr(field.dataType, "scale", 1) > 0
+        if has_fraction and column["type"].endswith(("INT", ",0)")):
+            kinds = f'"{column["name"]}" is a whole number in sql, and {field.dataType.simpleString()} in sparkSql'
+            raise Mistake("sql", f"{kinds}. Cast one of them, so that both engines give the same table.")
+    return frame, node.nodeName() == "Sort" and getattr(node, "global")()

@@ -1,0 +1,57 @@
+"""Mayfly's tables as data frames. src/stages/spark/tables.ts describes them."""
+
+from __future__ import annotations
+
+import json
+import re
+from typing import Any
+
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+from .files import Files
+
+
+def quoted(name: str) -> str:
+    return "`" + name.replace("`", "``") + "`"
+
+
+def read_table(spark: SparkSession, files: Files, table: dict[str, Any]) -> DataFrame:
+    """Gives each column under its `as`, and with `position` one more of that name, which numbers the rows."""
+    columns, parts, position = table["columns"], table["parts"], table.get("position")
+    if not parts:
+        items = [f"CAST(NULL AS {column['type']}) AS {quoted(column['as'])}" for column in columns]
+        return spark.range(0).selectExpr(*items, *([f"id AS {position}"] if position else []))
+    schema = {column["name"]: f"{quoted(column['name'])} {column['type']}" for column in columns}
+    # Spark reads a path as a glob, and the store's folder may have any name.
+    paths = {re.sub(r"[\\*?\[\]{}]", r"\\\g<0>", files.address(part["name"])) for part in parts}
+    frame = spark.read.schema(", ".join(schema.values())).parquet(*sorted(paths))
+    items = [f"{quoted(column['name'])} AS {quoted(column['as'])}" for column in columns]
+    if not position:
+        return frame.selectExpr(*items)
+    if len(parts) == 1:
+        return frame.selectExpr(*items, f"_metadata.row_index AS {position}")
+
+    starts, rows = [], 0
+    for part in parts:
+        starts.append({"__part": part["name"], "__first": rows})
+        rows += part["rows"]
+    # A data frame made from a Python list would need Python on the executors.
+    listed = F.from_json(F.lit(json.dumps(starts)), "array<struct<__part: string, __first: bigint>>")
+    part_name = F.substring_index("_metadata.file_path", f"/{files.name}/", -1)
+    return (
+        frame.select(*map(F.expr, items), part_name.alias("__part"), F.col("_metadata.row_index").alias("__index"))
+        .join(F.broadcast(spark.range(1).select(F.inline(listed))), "__part")
+        .selectExpr(*(quoted(column["as"]) for column in columns), f"__first + __index AS {position}")
+    )
+
+
+def write_table(files: Files, frame: DataFrame, folder: str, rows_per_file: int) -> list[dict[str, Any]]:
+    """Gives the files that hold rows, in the frame's order."""
+    frame.write.mode("overwrite").option("maxRecordsPerFile", rows_per_file).parquet(files.address(folder))
+
+    def place(file: dict[str, Any]) -> tuple[int, int]:
+        task, piece = re.findall(r"/part-(\d+)-[^/]*c(\d+)\.[^/]*$", file["name"])[0]
+        return int(task), int(piece)
+
+    return sorted((file for file in files.parquet_files(folder) if file["rows"] > 0), key=place)

@@ -1,0 +1,81 @@
+import { cast, divide, isDecimal, isNumber, isWhole, numberOf, type Operand } from './operand.js';
+
+export interface Aggregation {
+  type: string;
+  args: Operand[];
+  /** Calls one of Spark's aggregates over the rows that this one sees: with its FILTER, DISTINCT and window. */
+  of(name: string, value: string, ...rest: string[]): string;
+  distinct: boolean;
+}
+
+type AggregateRule = (call: Aggregation) => Promise<string | undefined>;
+
+const same =
+  (name: string): AggregateRule =>
+  async ({ args, of }) =>
+    args.length === 1 ? of(name, await args[0].as()) : undefined;
+
+const ofDouble =
+  (name: string): AggregateRule =>
+  async ({ args, of }) =>
+    isNumber(args[0].type) ? of(name, await args[0].as('DOUBLE')) : undefined;
+
+/** Whole numbers and decimals are added exactly, in 38 digits. */
+const total = async ({ args: [value], of }: Aggregation): Promise<string> =>
+  of('sum', await value.as(isDecimal(value.type) ? undefined : isWhole(value.type) ? 'HUGEINT' : 'DOUBLE'));
+
+const sum: AggregateRule = async (call) => {
+  const [value] = call.args;
+  if (value.type === 'BOOLEAN') return call.of('sum', await value.as('BIGINT'));
+  return isNumber(value.type) ? total(call) : undefined;
+};
+
+const mean: AggregateRule = async (call) => {
+  const [value] = call.args;
+  if (!isNumber(value.type)) return undefined;
+  return `${cast(await total(call), 'DOUBLE')} / nullif(${call.of('count', await value.as())}, 0)`;
+};
+
+/** sqlglot would make these approximate. */
+const quantile: AggregateRule = async ({ type, args: [value, share], of }) => {
+  const at = share ? numberOf(share) : 0.5;
+  if (type !== 'DOUBLE' || at === undefined || at < 0) return undefined;
+  return of('percentile', await value.as('DOUBLE'), cast(`'${at}'`, 'DOUBLE'));
+};
+
+/** A statistic of the rows in which neither value is null. */
+const ofPairs =
+  (build: (of: Aggregation['of'], a: string, b: string) => string): AggregateRule =>
+  async ({ args, of, distinct }) => {
+    if (distinct || !args.every(({ type }) => isNumber(type))) return undefined;
+    const [a, b] = await Promise.all(args.map((arg) => arg.as('DOUBLE')));
+    return build(of, `CASE WHEN ${b} IS NOT NULL THEN ${a} END`, `CASE WHEN ${a} IS NOT NULL THEN ${b} END`);
+  };
+
+const count: AggregateRule = async ({ args, of }) => of('count', args.length > 0 ? await args[0].as() : '1');
+
+export const AGGREGATE_RULES: Record<string, AggregateRule> = {
+  count,
+  count_star: count,
+  count_if: sum,
+  countif: sum,
+  sum,
+  avg: mean,
+  mean,
+  min: same('min'),
+  max: same('max'),
+  bool_and: same('bool_and'),
+  bool_or: same('bool_or'),
+  stddev: ofDouble('stddev_samp'),
+  stddev_samp: ofDouble('stddev_samp'),
+  stddev_pop: ofDouble('stddev_pop'),
+  variance: ofDouble('var_samp'),
+  var_samp: ofDouble('var_samp'),
+  var_pop: ofDouble('var_pop'),
+  median: quantile,
+  quantile_cont: quantile,
+  covar_pop: ofPairs((of, a, b) => of('covar_pop', a, b)),
+  covar_samp: ofPairs((of, a, b) => of('covar_samp', a, b)),
+  // Spark's own fails where a column does not vary.
+  corr: ofPairs((of, a, b) => divide(of('covar_pop', a, b), `(${of('stddev_pop', a)} * ${of('stddev_pop', b)})`)),
+};
