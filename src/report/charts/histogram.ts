@@ -1,0 +1,100 @@
+import { rect, ruleX, ruleY, text } from '@observablehq/plot';
+import { counted } from '../../common/quantities.js';
+import type { Histogram } from '../../ml/evaluation/details.js';
+import { compact, number } from '../format.js';
+import { type Html, html } from '../html.js';
+import { type Axis, fitted, widthOf } from './axis.js';
+import { draw, legend } from './canvas.js';
+import { BLUE, GREY, INK, SERIES } from './palette.js';
+
+/** Two small charts fit across a phone. */
+const SMALL_WIDTH = 172;
+
+export interface Columns {
+  x: Axis;
+  y: Axis;
+  edges: readonly number[];
+  /** Several series share each bin, side by side. */
+  series: readonly { name?: string; values: readonly number[] }[];
+  reference?: number;
+}
+
+function binsOf(edges: readonly number[], values: readonly number[], at = 0, of = 1): object[] {
+  return values.flatMap((value, bin) => {
+    const width = edges[bin + 1] - edges[bin];
+    const along = (part: number): number => edges[bin] + width * (0.05 + (0.9 * part) / of);
+    return value > 0 ? [{ x1: along(at), x2: along(at + 1), value, colour: SERIES[at] }] : [];
+  });
+}
+
+const BIN = { x1: 'x1', x2: 'x2', y1: 0, y2: 'value', fill: 'colour' };
+
+export function columns({ x, y, edges, series, reference }: Columns): Html {
+  const bins = series.flatMap(({ values }, at) => binsOf(edges, values, at, series.length));
+  const drawing = draw({
+    label: `Histogram of ${x.label}`,
+    height: 170,
+    x,
+    y,
+    marks: [
+      rect(bins, BIN),
+      reference === undefined ? null : ruleX([reference], { stroke: INK, strokeDasharray: '3 3' }),
+    ],
+  });
+  return html`${series.length > 1 && legend(series.map(({ name = '' }, at) => ({ name, colour: SERIES[at] })))}${drawing}`;
+}
+
+/** The ends of a range, with as few digits as tell them apart. */
+function endsOf(range: readonly number[]): string[] {
+  const at = (digits: number): string[] =>
+    range.map((end) => (Math.abs(end) < 1e5 ? number(end, digits) : compact(Number(end.toPrecision(digits)))));
+  return [3, 5, 7].map(at).find(([low, high]) => low !== high) ?? at(3);
+}
+
+/** A column's histogram. In place of whole axes it names its tallest bar and the two ends of its range. */
+export function smallHistogram(name: string, { edges, counts }: Histogram, range: readonly number[]): Html {
+  const tallest = Math.max(...counts);
+  const [low, high] = endsOf(range);
+  const labels = [
+    { frameAnchor: 'top-left', dy: -14, text: counted(tallest, 'row') },
+    { frameAnchor: 'bottom-left', dy: 15, text: low },
+    { frameAnchor: 'bottom-right', dy: 15, text: high },
+  ] as const;
+  const span: [number, number] = [edges[0], edges[edges.length - 1]];
+  return draw({
+    label: `Histogram of ${name}, from ${low} to ${high}`,
+    width: SMALL_WIDTH,
+    height: 56,
+    x: span,
+    y: [0, tallest],
+    margins: { top: 16, right: 1, bottom: 18, left: 1 },
+    marks: [
+      ruleY([0, tallest], { stroke: GREY, strokeOpacity: 0.5 }),
+      rect(binsOf(edges, counts), BIN),
+      labels.map(({ text: label, ...place }) => text([label], place)),
+    ],
+  });
+}
+
+/** A column's commonest values, each over its bar. */
+export function smallBars(name: string, items: readonly { label: string; count: number; other?: boolean }[]): Html {
+  const [pitch, most] = [23, Math.max(...items.map(({ count }) => count))];
+  const rows = items.map(({ label, count, other }, row) => {
+    const value = row === 0 ? counted(count, 'row') : number(count, 3);
+    const shown = fitted(label, SMALL_WIDTH - widthOf(value) - 6);
+    return { shown, value, count, y: row * pitch + 8, colour: other ? GREY : BLUE };
+  });
+  return draw({
+    label: `Bar chart of rows by ${name}`,
+    width: SMALL_WIDTH,
+    height: items.length * pitch,
+    x: [0, most],
+    y: [items.length * pitch, 0],
+    margins: { top: 0, right: 1, bottom: 0, left: 1 },
+    marks: [
+      rect(rows, { x1: 0, x2: 'count', y1: ({ y }) => y + 7, y2: ({ y }) => y + 13, fill: 'colour' }),
+      text(rows, { y: 'y', text: 'shown', frameAnchor: 'left' }),
+      text(rows, { y: 'y', text: 'value', frameAnchor: 'right' }),
+    ],
+  });
+}

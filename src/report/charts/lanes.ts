@@ -1,0 +1,38 @@
+import { type Markish, text } from '@observablehq/plot';
+import { fitted, widestOf } from './axis.js';
+import { WIDTH } from './canvas.js';
+
+const MOST_MARGIN = 165;
+const LABEL_HEIGHT = 16;
+
+/** A chart's rows, each with a label. Down the chart, a unit is a pixel. */
+export interface Lanes {
+  height: number;
+  margins: { left: number; top: number };
+  /** Where the marks of a row begin. */
+  top(row: number): number;
+  marks: Markish[];
+}
+
+/** Labels stand to the left of their rows, or above them if they would leave the marks too little room. */
+export function lanesOf(labels: readonly string[], thickness: number, title?: string, gap = 7): Lanes {
+  const widest = widestOf(labels);
+  const above = widest > MOST_MARGIN * 1.12;
+  const left = above ? 16 : Math.max(20, Math.min(MOST_MARGIN, widest) + 8);
+  const pitch = thickness + gap + (above ? LABEL_HEIGHT : 0);
+  const top = (row: number): number => (row + 1) * pitch - thickness - gap / 2;
+  const shown = labels.map((label) => fitted(label, above ? WIDTH - left - 6 : MOST_MARGIN));
+  const marks = [
+    text(shown, {
+      y: (_, row) => top(row) + (above ? -LABEL_HEIGHT / 2 : thickness / 2),
+      text: (label) => label,
+      frameAnchor: 'left',
+      textAnchor: above ? 'start' : 'end',
+      dx: above ? 3 : -7,
+    }),
+    title
+      ? text([fitted(title, WIDTH - 10)], { frameAnchor: 'top-left', dx: 2 - left, dy: -16, fontWeight: 600 })
+      : null,
+  ];
+  return { height: labels.length * pitch, margins: { left, top: title ? 20 : 2 }, top, marks };
+}

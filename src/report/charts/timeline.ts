@@ -1,0 +1,101 @@
+import { dot, rect } from '@observablehq/plot';
+import type { TaskRecord } from '../../runtime/scheduler.js';
+import { type Html, html } from '../html.js';
+import { type Axis, axisOver, extentOf } from './axis.js';
+import { draw, legend } from './canvas.js';
+import { lanesOf } from './lanes.js';
+import { lines, type Point } from './lines.js';
+import { BLUE, GREEN, INK, ORANGE } from './palette.js';
+
+/** Time is cut into this many steps, so a chart is no larger for 20,000 tasks than for 200. */
+const STEPS = 200;
+const THICKNESS = 12;
+
+const PHASES = {
+  map: { name: 'Map tasks', colour: BLUE },
+  reduce: { name: 'Reduce tasks', colour: ORANGE },
+  spark: { name: 'Spark steps', colour: GREEN },
+};
+
+export interface Lane {
+  name: string;
+  tasks: readonly TaskRecord[];
+}
+
+/** The axis of a run, and where on it a time lies, in steps. */
+function clockOf(tasks: readonly TaskRecord[]): { x: Axis; step: number; stepOf(time: number): number } {
+  const [start, end] = extentOf(tasks.flatMap(({ startedAt, endedAt }) => [startedAt, endedAt]));
+  const span = Math.max(1, end - start);
+  const [unit, size] = span > 3e7 ? ['Hours', 3.6e6] : span > 3e5 ? ['Minutes', 6e4] : ['Seconds', 1e3];
+  return {
+    x: axisOver(`${unit} since the first task`, [0, span / size], { tight: true }),
+    step: span / size / STEPS,
+    stepOf: (time) => ((time - start) / span) * STEPS,
+  };
+}
+
+/** Joins ranges that touch or overlap. */
+function merged(ranges: [number, number][]): [number, number][] {
+  const joined: [number, number][] = [];
+  for (const [from, to] of ranges.sort((a, b) => a[0] - b[0])) {
+    const last = joined.at(-1);
+    if (last && from <= last[1]) last[1] = Math.max(last[1], to);
+    else joined.push([from, to]);
+  }
+  return joined;
+}
+
+export function timeline(rows: readonly Lane[]): Html {
+  const all = rows.flatMap(({ tasks }) => tasks);
+  const { x, step, stepOf } = clockOf(all);
+  const first = ({ startedAt }: TaskRecord): number => Math.min(STEPS - 1, Math.floor(stepOf(startedAt)));
+  const lanes = lanesOf(
+    rows.map(({ name }) => name),
+    THICKNESS,
+    undefined,
+    4,
+  );
+  const phases = Object.entries(PHASES).filter(([phase]) => all.some((task) => task.phase === phase));
+  const spans = rows.flatMap(({ tasks }, row) =>
+    phases.flatMap(([phase, { colour }]) => {
+      const own = tasks.filter((task) => task.phase === phase);
+      // Reducers are thinner, so that mappers which run beside them still show.
+      const inset = phase === 'reduce' ? 2.5 : 0;
+      const [y1, y2] = [lanes.top(row) + inset, lanes.top(row) + THICKNESS - inset];
+      return merged(own.map((task) => [first(task), Math.max(first(task) + 1, Math.round(stepOf(task.endedAt)))])).map(
+        ([from, to]) => ({ x1: from * step, x2: to * step, y1, y2, colour }),
+      );
+    }),
+  );
+  const retried = rows.flatMap(({ tasks }, row) => {
+    const places = new Set(tasks.filter(({ attempt }) => attempt > 1).map((task) => first(task) - (first(task) % 4)));
+    return [...places].map((place) => [place * step, lanes.top(row) + THICKNESS / 2]);
+  });
+  const drawing = draw({
+    label: 'Timeline of tasks by stage',
+    height: lanes.height,
+    x,
+    y: [lanes.height, 0],
+    margins: lanes.margins,
+    marks: [
+      rect(spans, { x1: 'x1', x2: 'x2', y1: 'y1', y2: 'y2', fill: 'colour' }),
+      retried.length > 0 ? dot(retried, { r: 2.5, fill: INK, stroke: 'white', strokeWidth: 1 }) : null,
+      lanes.marks,
+    ],
+  });
+  const keys = [...phases.map(([, key]) => key), ...(retried.length > 0 ? [{ name: 'Retried', colour: INK }] : [])];
+  return html`${legend(keys)}${drawing}`;
+}
+
+/** The mean number of tasks under way in each step of time. */
+export function tasksAtOnce(tasks: readonly TaskRecord[]): Html {
+  const { x, step, stepOf } = clockOf(tasks);
+  const busy = new Array<number>(STEPS).fill(0);
+  for (const { startedAt, endedAt } of tasks) {
+    const [from, to] = [stepOf(startedAt), stepOf(endedAt)];
+    for (let at = Math.floor(from); at < to && at < STEPS; at++) busy[at] += Math.min(to, at + 1) - Math.max(from, at);
+  }
+  const points = [...busy, busy[STEPS - 1]].map((count, at): Point => [at * step, count]);
+  const y = axisOver('Tasks under way', [0, ...busy], { whole: true });
+  return lines({ x, y, series: [{ name: y.label, points }], curve: 'step-after' });
+}

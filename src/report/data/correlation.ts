@@ -1,0 +1,76 @@
+import { counted } from '../../common/quantities.js';
+import type { ProfileMetrics } from '../../stages/profile/index.js';
+import { grid, note, panel, table } from '../blocks.js';
+import { figure, legend } from '../charts/canvas.js';
+import { colourOf, heatMap } from '../charts/heat-map.js';
+import { clipped, isNumber } from '../format.js';
+import { type Content, html } from '../html.js';
+
+/** As many as a phone has room to name. */
+const MOST_MAPPED = 21;
+const LISTED_PAIRS = 12;
+
+type Correlation = ProfileMetrics['correlation'];
+
+interface Pair {
+  a: number;
+  b: number;
+  r: number;
+}
+
+/** The strongest first. */
+function pairsOf({ matrix }: Correlation): Pair[] {
+  const pairs: Pair[] = [];
+  matrix.forEach((row, a) => {
+    for (let b = a + 1; b < row.length; b++) if (isNumber(row[b])) pairs.push({ a, b, r: row[b] as number });
+  });
+  return pairs.sort((p, q) => Math.abs(q.r) - Math.abs(p.r));
+}
+
+/** The columns of the strongest pairs, in the table's order. */
+function mappedColumns(pairs: readonly Pair[]): number[] {
+  const chosen = new Set<number>();
+  for (const { a, b } of pairs) {
+    if (chosen.size === MOST_MAPPED) break;
+    if (chosen.size + Number(!chosen.has(a)) + Number(!chosen.has(b)) <= MOST_MAPPED) chosen.add(a).add(b);
+  }
+  return [...chosen].sort((a, b) => a - b);
+}
+
+export function correlationPanels(correlation: Correlation): Content {
+  const { columns, matrix, threshold } = correlation;
+  const pairs = pairsOf(correlation);
+  if (pairs.length === 0) return undefined;
+  const mapped = mappedColumns(pairs);
+  const names = mapped.map((index) => columns[index]);
+  const cells = mapped.slice(1).flatMap((a, row) =>
+    mapped.slice(0, row + 1).flatMap((b, column) => {
+      const r = matrix[a][b];
+      return isNumber(r) ? [{ row, column, shade: r, text: r.toFixed(2).replace('-0.00', '0.00') }] : [];
+    }),
+  );
+  const help = [
+    'Blue pairs rise together. In orange pairs, one falls as the other rises.',
+    mapped.length < columns.length &&
+      ` These are the ${mapped.length} most related of ${counted(columns.length, 'column')} of numbers.`,
+  ];
+  const isStrong = ({ r }: Pair): boolean => Math.abs(r) > threshold;
+  const strong = pairs.filter(isStrong).length;
+  return grid(
+    figure('Correlations', help, () => [
+      legend([-1, -0.5, 0, 0.5, 1].map((r) => ({ name: r > 0 ? `+${r}` : String(r), colour: colourOf(r) }))),
+      heatMap({ label: 'Heat map of correlations', rows: names.slice(1), columns: names.slice(0, -1), cells }),
+    ]),
+    panel(
+      'The strongest pairs',
+      note(
+        `${strong > 0 ? counted(strong, 'pair is', 'pairs are') : 'No pair is'} beyond ±${threshold}, where two columns say much the same thing.`,
+      ),
+      table(pairs.slice(0, LISTED_PAIRS), [
+        { head: 'Column', cell: ({ a }) => clipped(columns[a], 40), words: true },
+        { head: 'With', cell: ({ b }) => clipped(columns[b], 40), words: true },
+        { head: 'r', cell: (pair) => (isStrong(pair) ? html`<mark>${pair.r.toFixed(3)}</mark>` : pair.r.toFixed(3)) },
+      ]),
+    ),
+  );
+}

@@ -1,0 +1,108 @@
+import { counted, formatCount, formatSize, KB } from '../../common/quantities.js';
+import type { CheckResult, InputMetrics } from '../../stages/ingest/input.js';
+import type { Metrics } from '../../stages/metrics.js';
+import { badge, folded, link, named, note, panel, shortened, table, within } from '../blocks.js';
+import { clipped } from '../format.js';
+import { type Content, type Html, html, joined } from '../html.js';
+import type { ReportInput } from '../input.js';
+import { profilesOf } from '../stages.js';
+import { COLUMN_LIMITS, profileArticle } from './profile.js';
+
+const INPUTS_BYTES = 150 * KB;
+const PROFILES_BYTES = 700 * KB;
+
+const RULES: Record<CheckResult['rule'], string> = {
+  required: 'Is present',
+  range: 'Is within its range',
+  allowed: 'Has only allowed values',
+  notNull: 'Has no nulls',
+  unique: 'Has no repeats',
+};
+
+const DELIMITERS: Record<string, string> = { ',': 'commas', ';': 'semicolons', '\t': 'tabs', ' ': 'spaces' };
+
+function checkTable(checks: readonly CheckResult[]): Html {
+  const result = ({ rule, failures }: CheckResult): Html =>
+    failures === 0
+      ? badge('Passed', 'good')
+      : badge(rule === 'required' ? 'Missing' : `Failed in ${counted(failures, 'row')}`, 'bad');
+  return shortened(checks, { open: 20, most: 200, noun: 'check' }, (rows) =>
+    table(rows, [
+      { head: 'Column', cell: ({ column }) => clipped(column), words: true },
+      { head: 'Check', cell: ({ rule }) => RULES[rule], words: true },
+      { head: 'Result', cell: result, words: true },
+      checks[0].failures > 0 && {
+        head: 'First at',
+        cell: ({ examples }) => clipped(examples.join(', '), 120),
+        words: true,
+      },
+    ]),
+  );
+}
+
+function checksPanel(checks: readonly CheckResult[]): Html {
+  const [failed, passed] = [
+    checks.filter(({ failures }) => failures > 0),
+    checks.filter(({ failures }) => failures === 0),
+  ];
+  const tally = `${formatCount(passed.length)} of ${counted(checks.length, 'check')} passed`;
+  return panel(
+    ['Checks ', badge(tally, failed.length > 0 ? 'bad' : 'good')],
+    failed.length > 0 && checkTable(failed),
+    passed.length > 0 && folded('The checks that passed', checkTable(passed)),
+  );
+}
+
+function howRead(
+  { rows, columns, files, bytes, read, rejectedRows, emptyRows }: InputMetrics,
+  rejected?: string,
+): Html {
+  const { format, encoding, delimiter, header } = read;
+  const form = [
+    format,
+    encoding,
+    delimiter && `separated by ${DELIMITERS[delimiter] ?? `"${delimiter}"`}`,
+    header === false && 'with no header',
+  ].filter(Boolean);
+  const size = `${counted(rows, 'row')} and ${counted(columns.length, 'column')}`;
+  return html`${size} were read from ${counted(files, 'file')} of ${formatSize(bytes)} (${joined(form, ', ')}).${
+    rejectedRows > 0 &&
+    html` <b>${counted(rejectedRows, 'bad row')}</b> had to be left out${rejected && [': ', link(rejected)]}.`
+  }${emptyRows > 0 && ` The input had ${counted(emptyRows, 'empty row')}.`}`;
+}
+
+function inputColumns({ columns }: InputMetrics): Html {
+  return shortened(columns, COLUMN_LIMITS, (rows) =>
+    table(rows, [
+      { head: 'Column', cell: ({ name }) => clipped(name), words: true },
+      { head: 'Type', cell: ({ type, unit }) => (unit ? `${type} (${unit})` : type), words: true },
+    ]),
+  );
+}
+
+/** Whether a profile lists an input's columns already. */
+function isProfiled({ columns }: InputMetrics, metrics: Metrics): boolean {
+  return profilesOf(metrics).some(([, profile]) => columns.every(({ name }, at) => profile.columns[at]?.name === name));
+}
+
+export function dataSection({ metrics, files }: ReportInput): Content {
+  const all = [...(metrics.input ? [['', metrics.input] as const] : []), ...Object.entries(metrics.inputs ?? {})];
+  if (all.length === 0) return undefined;
+  const profiled = profilesOf(metrics).length > 0;
+  const inputs = within(INPUTS_BYTES, all, ([name, input]) => {
+    const rejected = files.find((path) => path === (name ? `rejected-${name}.csv` : 'rejected.csv'));
+    const columns = !isProfiled(input, metrics) && inputColumns(input);
+    return [
+      html`<p>${name && [named(name), ': ']}${howRead(input, rejected)}</p>`,
+      columns && (profiled || name ? folded('Its columns, as read', columns) : columns),
+      !!input.checks?.length && checksPanel(input.checks),
+    ];
+  });
+  const profiles = within(PROFILES_BYTES, profilesOf(metrics), (profile) => profileArticle(profile, files));
+  return [
+    inputs.shown,
+    inputs.rest.length > 0 && note(`For ${counted(inputs.rest.length, 'more input')}, see metrics.json.`),
+    profiles.shown,
+    profiles.rest.length > 0 && note(`For ${counted(profiles.rest.length, 'more profile')}, see metrics.json.`),
+  ];
+}

@@ -1,0 +1,77 @@
+import { formatCount } from '../common/quantities.js';
+
+export const NO_VALUE = '–';
+
+export const isNumber = (value: unknown): value is number => typeof value === 'number' && Number.isFinite(value);
+
+/** Some significant digits, but never fewer than the whole part has. */
+export function number(value: number | null | undefined, digits = 4): string {
+  if (!isNumber(value)) return NO_VALUE;
+  const size = Math.abs(value);
+  if (size >= 1e15 || (size > 0 && size < 1e-4)) return value.toExponential(digits - 1).replace(/\.?0+e/, 'e');
+  if (size < 10 ** digits) return String(Number(value.toPrecision(digits)));
+  return size < 1e4 ? String(Math.round(value)) : formatCount(Math.round(value));
+}
+
+/** One format for a column of numbers, so that their points line up. A value that it would blur keeps its digits. */
+export function aligned(values: readonly unknown[], digits = 4): (value: number | null | undefined) => string {
+  const numbers = values.filter(isNumber);
+  const largest = numbers.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
+  const most = Math.min(6, Math.max(2, digits - 1 - Math.floor(Math.log10(largest || 1))));
+  let places = 0;
+  while (places < most && numbers.some((value) => Number(value.toFixed(places)) !== Number(value.toFixed(most))))
+    places++;
+  return (value) => {
+    if (!isNumber(value) || Math.abs(value) >= 1e15) return number(value, digits);
+    return value !== 0 && Math.abs(value) < 10 ** (1 - most) ? number(value, 2) : value.toFixed(places);
+  };
+}
+
+/** A share is never rounded to all or none unless it is that. */
+export function percent(share: number | null | undefined, places = 1): string {
+  if (!isNumber(share)) return NO_VALUE;
+  const shown = Number((100 * share).toFixed(places));
+  const step = 10 ** -places;
+  if (shown === 0 && share > 0) return `<${step.toFixed(places)}%`;
+  return shown === 100 && share < 1 - 1e-12 ? `>${(100 - step).toFixed(places)}%` : `${shown}%`;
+}
+
+const SUFFIXES = Object.entries({ T: 1e12, B: 1e9, M: 1e6, k: 1e3 });
+
+/** For an axis: 25k and 1.2M, but 2024. */
+export function compact(value: number): string {
+  const size = Math.abs(value);
+  if (size >= 1e15 || (size > 0 && size < 1e-4)) return number(value, 10);
+  const [suffix, unit] = (size >= 1e4 && SUFFIXES.find(([, unit]) => size >= unit)) || ['', 1];
+  return `${Number((value / unit).toPrecision(12))}${suffix}`;
+}
+
+export function duration(seconds: number): string {
+  if (seconds < 0.9995) return `${Math.round(seconds * 1000)} ms`;
+  if (seconds < 59.95) return `${seconds.toFixed(1)} s`;
+  const [whole, minutes] = [Math.round(seconds), Math.round(seconds / 60)];
+  if (whole < 3600) return `${Math.floor(whole / 60)} min ${whole % 60} s`;
+  return `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
+}
+
+export function dollars(amount: number): string {
+  const places = amount > 0 && amount < 0.1 ? Math.min(10, 1 - Math.floor(Math.log10(amount))) : 2;
+  return `$${amount.toFixed(places)}`;
+}
+
+/** Cuts from the middle, since names that are long often differ only at their end. */
+export function clipped(text: string, most = 60): string {
+  if (text.length <= most) return text;
+  const letters = [...text];
+  if (letters.length <= most) return text;
+  const tail = Math.floor((most - 1) / 3);
+  return `${letters.slice(0, most - 1 - tail).join('')}…${letters.slice(letters.length - tail).join('')}`;
+}
+
+/** A class, a group or a category as a label. */
+export function labelOf(value: unknown): string {
+  if (value === null || value === undefined) return '(null)';
+  if (typeof value === 'number') return String(Number.isInteger(value) ? value : Number(value.toPrecision(10)));
+  const text = typeof value === 'object' ? JSON.stringify(value) : String(value);
+  return text.trim() === '' ? '(blank)' : clipped(text);
+}

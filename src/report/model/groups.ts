@@ -1,0 +1,65 @@
+import { formatCount } from '../../common/quantities.js';
+import type { GroupScores } from '../../ml/evaluation/details.js';
+import type { Metric } from '../../ml/evaluation/scores.js';
+import type { TrainMetrics } from '../../stages/train/results.js';
+import { grid, named, note, panel, shortened, table } from '../blocks.js';
+import { bars } from '../charts/bars.js';
+import { figure } from '../charts/canvas.js';
+import { labelOf, number, percent } from '../format.js';
+import type { Content, Html } from '../html.js';
+import { SCORES, score, scoreField } from './scores.js';
+
+const MOST_COLUMNS = 8;
+const MOST_CHARTED = 12;
+/** A group of fewer test rows has scores that are mostly luck. */
+const FEW_ROWS = 30;
+
+function gapsOf({ rmseGap, demographicParityGap = 0, equalizedOddsGap = 0 }: GroupScores): string {
+  if (rmseGap !== undefined) return `RMSE differs between groups by up to ${number(rmseGap, 3)}.`;
+  const points = (gap: number): string => (100 * gap).toFixed(1);
+  return (
+    `Groups differ by up to ${points(demographicParityGap)} percentage points in how often a class is predicted ` +
+    `(demographic parity), and ${points(equalizedOddsGap)} in their rates of error (equalized odds).`
+  );
+}
+
+function groupPart(column: string, scores: GroupScores, { task, test, positive }: TrainMetrics): Html {
+  const groups =
+    scores.groups.length > MOST_CHARTED ? scores.groups.toSorted((a, b) => b.rows - a.rows) : scores.groups;
+  const metrics: Metric[] = task === 'regression' ? ['rmse', 'mae'] : ['accuracy', 'recall', 'precision'];
+  const [charted] = metrics;
+  const shown = groups.slice(0, MOST_CHARTED);
+  const few = groups.some(({ rows }) => rows < FEW_ROWS) && ` Scores of a group with under ${FEW_ROWS} rows are rough.`;
+  const rows = shortened(groups, { open: MOST_CHARTED, most: 60, noun: 'group' }, (some) =>
+    table(some, [
+      { head: 'Group', cell: ({ value }) => labelOf(value), words: true },
+      { head: 'Rows', cell: ({ rows }) => formatCount(rows) },
+      ...metrics.map((metric) => scoreField(metric, some, (group) => group[metric])),
+      positive !== undefined && { head: 'Flagged', cell: ({ selectionRate }) => percent(selectionRate) },
+      task === 'regression' && { head: 'Mean error', cell: ({ meanError }) => number(meanError, 3) },
+    ]),
+  );
+  const help = `The dashed line is the score on all test rows.${shown.length < groups.length ? ` These are the ${shown.length} largest groups.` : ''}`;
+  return grid(
+    panel(['Scores by ', named(column)], note([gapsOf(scores), few]), rows),
+    figure(undefined, help, () =>
+      bars({
+        labels: shown.map(({ value }) => labelOf(value)),
+        category: column,
+        measure: `Test ${SCORES[charted].name}`,
+        series: [{ values: shown.map((group) => group[charted]) }],
+        format: (value) => score(charted, value),
+        reference: test[charted] ?? undefined,
+      }),
+    ),
+  );
+}
+
+export function groupParts(model: TrainMetrics): Content {
+  const columns = Object.entries(model.groups ?? {});
+  return [
+    columns.slice(0, MOST_COLUMNS).map(([column, scores]) => groupPart(column, scores, model)),
+    columns.length > MOST_COLUMNS &&
+      note(`Scores by ${columns.length - MOST_COLUMNS} more columns are in metrics.json.`),
+  ];
+}

@@ -1,0 +1,60 @@
+import { formatCount } from '../../common/quantities.js';
+import type { TrainMetrics } from '../../stages/train/results.js';
+import { axisOver } from '../charts/axis.js';
+import { figure } from '../charts/canvas.js';
+import { columns } from '../charts/histogram.js';
+import { type Point, scatter } from '../charts/lines.js';
+import { number } from '../format.js';
+import type { Content } from '../html.js';
+
+const ERROR = 'Actual less predicted';
+
+/** A regression's charts. */
+export function valueParts({ points, residuals, target, testRows }: TrainMetrics): Content {
+  if (!points || !residuals) return undefined;
+  const { histogram, quantiles } = residuals;
+  const sampled =
+    points.length < testRows ? ` These are ${points.length} of the ${formatCount(testRows)} test rows.` : '';
+  // Residuals that are all the same have one bin of no width.
+  const edges = histogram.counts.length > 1 ? histogram.edges : [histogram.edges[0] - 0.5, histogram.edges[0] + 0.5];
+  return [
+    figure('Predicted against actual', `A perfect model would put each dot on the grey line.${sampled}`, () => {
+      const x = axisOver(`Actual ${target}`, points.flat());
+      return scatter({
+        x,
+        y: { ...x, label: `Predicted ${target}` },
+        points,
+        guide: x.domain.map((end) => [end, end]),
+      });
+    }),
+    figure(
+      'Residuals by prediction',
+      `An even band about zero is good. A curve or a funnel is a pattern that the model missed.${sampled}`,
+      () => {
+        const errors = points.map(([actual, predicted]): Point => [predicted, actual - predicted]);
+        const x = axisOver(
+          `Predicted ${target}`,
+          errors.map(([predicted]) => predicted),
+        );
+        const y = axisOver(ERROR, [0, ...errors.map(([, error]) => error)]);
+        return scatter({ x, y, points: errors, guide: x.domain.map((end) => [end, 0]) });
+      },
+    ),
+    figure(
+      'Residuals',
+      `Nine errors in ten lie between ${number(quantiles.p05, 3)} and ${number(quantiles.p95, 3)}.`,
+      () =>
+        columns({
+          x: axisOver(ERROR, [0, ...edges], { tight: true, steps: 5 }),
+          y: axisOver(
+            testRows > histogram.counts.reduce((a, b) => a + b) ? 'Rows of a sample' : 'Test rows',
+            [0, ...histogram.counts],
+            { whole: true },
+          ),
+          edges,
+          series: [{ values: histogram.counts }],
+          reference: 0,
+        }),
+    ),
+  ];
+}

@@ -1,0 +1,97 @@
+import type { Failure, Warning } from '../common/errors.js';
+import { counted, formatCount, formatSize } from '../common/quantities.js';
+import type { Promotion } from '../serve/batch-metrics.js';
+import type { Metrics } from '../stages/metrics.js';
+import { batchVerdict } from './batch.js';
+import { badge, folded, guarded, named, note, shortened, tiles } from './blocks.js';
+import { clipped, duration } from './format.js';
+import { type Content, type Html, html } from './html.js';
+import type { ReportInput } from './input.js';
+import { modelTable } from './model/index.js';
+import { baselineFigure, verdict } from './model/verdict.js';
+import { costTile } from './run.js';
+import { batchOf, modelsOf } from './stages.js';
+
+const ENGINES: Record<string, string> = {
+  local: 'run locally',
+  lambda: 'on AWS Lambda',
+  spark: 'run locally, with Spark',
+  emr: 'on Amazon EMR',
+};
+
+function failurePart({ code, message, fault, stage, stack }: Failure, { stages }: Metrics): Html {
+  const finished = Object.keys(stages).length;
+  const advice =
+    fault === 'user'
+      ? 'The cause is in the job, its settings or the data, so running it again unchanged will not help.'
+      : 'The cause is not a mistake in the job or the data.';
+  return html`<div class="callout bad" role="alert"><p class="headline">The run failed${stage && [' in the stage ', named(stage)]}.</p><pre>${clipped(message, 4000)}</pre>${note(
+    [
+      advice,
+      finished > 0 && ` ${counted(finished, 'stage')} had finished. What is below is only what was known by then.`,
+      html` Error code: <code>${clipped(code)}</code>`,
+    ],
+  )}${stack && folded('Stack trace', html`<pre>${clipped(stack, 8000)}</pre>`)}</div>`;
+}
+
+function promotionPart({ version, promoted, reason }: Promotion): Html {
+  return html`<p>${badge(promoted ? 'Promoted' : 'Not promoted', promoted ? 'good' : 'warn')} Version ${named(version)} ${promoted ? 'is now' : 'did not become'} the job's current model. <span class="note">${clipped(reason, 400)}</span></p>`;
+}
+
+function findings(metrics: Metrics): Content {
+  const [batch, models] = [batchOf(metrics), modelsOf(metrics)];
+  if (batch) return html`<div class="verdict"><div>${batchVerdict(batch)}</div></div>`;
+  if (models.length === 0) return undefined;
+  const words = html`<div>${verdict(models[0], metrics.warnings)}${metrics.registry && promotionPart(metrics.registry)}</div>`;
+  return [
+    html`<div class="verdict">${words}${baselineFigure(models[0][1])}</div>`,
+    models.length > 1 && modelTable(models),
+  ];
+}
+
+function warningsPart(all: readonly Warning[]): Content {
+  // The banner above says this one.
+  const warnings = all.filter(({ code }) => code !== 'synthetic-data');
+  if (warnings.length === 0) return undefined;
+  const item = ({ code, message, stage }: Warning): Html =>
+    html`<li>${clipped(message, 500)} <small>${stage && `${clipped(stage)} · `}${clipped(code)}</small></li>`;
+  const list = shortened(warnings, { open: 6, most: 60, noun: 'warning' }, (some) => html`<ul>${some.map(item)}</ul>`);
+  return html`<div class="callout warn" id="warnings"><h2>${counted(warnings.length, 'warning')}</h2>${list}</div>`;
+}
+
+function facts(metrics: Metrics): Html {
+  const { input, engine, submittedAt, endedAt } = metrics;
+  return tiles([
+    input && {
+      label: 'Rows',
+      value: formatCount(input.rows),
+      detail: `in ${counted(input.files, 'file')} of ${formatSize(input.bytes)}`,
+    },
+    input && {
+      label: 'Columns',
+      value: formatCount(input.columns.length),
+      detail: `through ${counted(Object.keys(metrics.stages).length, 'stage')}`,
+    },
+    {
+      label: 'Time',
+      value: duration(Math.max(0, Date.parse(endedAt) - Date.parse(submittedAt)) / 1000),
+      detail: ENGINES[engine] ?? engine,
+    },
+    costTile(metrics),
+  ]);
+}
+
+/** What a busy reader needs: what ran on what, how it came out, and what to beware of. */
+export function opening({ metrics, description }: ReportInput): Html {
+  const { job, status, synthetic, error, endedAt, warnings } = metrics;
+  const sample = html`<p class="callout sample"><b>This data is synthetic.</b> The input is a generated sample, and these results describe no real people.</p>`;
+  const outcome = status === 'succeeded' ? badge('Succeeded', 'good') : badge('Failed', 'bad');
+  return html`<header id="summary"><p class="brand">Mayfly report · ${endedAt.slice(0, 16).replace('T', ' ')} UTC</p><h1>${clipped(job)} ${outcome}</h1>${[
+    description && html`<p class="lede">${clipped(description, 1000)}</p>`,
+    synthetic && sample,
+    error && guarded('The error', () => failurePart(error, metrics)),
+    guarded('The summary', () => facts(metrics)),
+    guarded('The result', () => findings(metrics)),
+    guarded('The warnings', () => warningsPart(warnings)),
+  ]}</header>`;
+}

@@ -1,0 +1,128 @@
+import { counted, formatCount, formatSize, sum } from '../common/quantities.js';
+import type { TaskRecord } from '../runtime/scheduler.js';
+import type { Metrics } from '../stages/metrics.js';
+import type { WorkMetrics } from '../stages/work.js';
+import { folded, grid, note, panel, shortened, type Tile, table, tiles } from './blocks.js';
+import { extentOf } from './charts/axis.js';
+import { figure } from './charts/canvas.js';
+import { type Lane, tasksAtOnce, timeline } from './charts/timeline.js';
+import { clipped, dollars, duration } from './format.js';
+import type { Content, Html } from './html.js';
+import type { ReportInput } from './input.js';
+
+const MOST_LANES = 24;
+
+const isOnAws = ({ engine }: Metrics): boolean => engine === 'lambda' || engine === 'emr';
+
+const secondsOf = (tasks: readonly TaskRecord[]): number =>
+  sum(tasks.map(({ startedAt, endedAt }) => endedAt - startedAt)) / 1000;
+
+export function costTile(metrics: Metrics): Tile | undefined {
+  const label = isOnAws(metrics) ? 'AWS cost' : 'Cost if on Lambda';
+  return metrics.work && { label, value: dollars(metrics.work.cost.total), detail: 'an estimate' };
+}
+
+/** Tasks by stage, in the order that the stages began. A task that stages share is in the lane of each. */
+function lanesOf(tasks: readonly TaskRecord[], { input, inputs = {} }: Metrics): Lane[] {
+  const byStage = new Map<string, TaskRecord[]>();
+  for (const task of tasks.toSorted((a, b) => a.startedAt - b.startedAt)) {
+    for (const stage of task.stages) if (!byStage.get(stage)?.push(task)) byStage.set(stage, [task]);
+  }
+  const nameOf = (stage: string): string => {
+    if (stage === '_publish') return '(writing tables)';
+    return (stage === 'data' && input) || Object.hasOwn(inputs, stage) ? `(reading ${stage})` : stage;
+  };
+  return [...byStage].map(([stage, own]) => ({ name: nameOf(stage), tasks: own }));
+}
+
+/** The stages that worked longest keep their lanes, and the others share one. */
+function fewest(lanes: readonly Lane[]): readonly Lane[] {
+  if (lanes.length <= MOST_LANES) return lanes;
+  const seconds = new Map(lanes.map((lane) => [lane, secondsOf(lane.tasks)]));
+  const others = lanes.toSorted((a, b) => (seconds.get(b) ?? 0) - (seconds.get(a) ?? 0)).slice(MOST_LANES - 1);
+  const shared = { name: `(${others.length} other stages)`, tasks: others.flatMap(({ tasks }) => tasks) };
+  return [...lanes.filter((lane) => !others.includes(lane)), shared];
+}
+
+function stageTable(lanes: readonly Lane[]): Html {
+  const span = ({ tasks }: Lane): number => {
+    const [start, end] = extentOf(tasks.flatMap(({ startedAt, endedAt }) => [startedAt, endedAt]));
+    return (end - start) / 1000;
+  };
+  return shortened(lanes, { open: 50, most: 300, noun: 'stage' }, (some) =>
+    table(some, [
+      { head: 'Stage', cell: ({ name }) => clipped(name), words: true },
+      { head: 'Tasks', cell: ({ tasks }) => formatCount(tasks.length) },
+      { head: 'Retries', cell: ({ tasks }) => formatCount(sum(tasks.map(({ attempt }) => attempt - 1))) },
+      { head: 'First to last', cell: (lane) => duration(span(lane)) },
+      { head: 'Task time', cell: ({ tasks }) => duration(secondsOf(tasks)) },
+      { head: 'Shuffled', cell: ({ tasks }) => formatSize(sum(tasks.map(({ usage }) => usage.shuffledBytes))) },
+    ]),
+  );
+}
+
+function costPanel({ cost, requests, tasks }: WorkMetrics, metrics: Metrics): Html {
+  const items: [string, number][] = [
+    ['Lambda', cost.lambda],
+    [`S3: ${counted(requests.reads, 'read')} and ${counted(requests.writes, 'write')}`, cost.s3],
+    ...(cost.emr === undefined ? [] : [['EMR', cost.emr] as [string, number]]),
+    ['Total', cost.total],
+  ];
+  return panel(
+    isOnAws(metrics) ? 'Estimated AWS cost' : 'What it would cost on Lambda',
+    note([
+      !isOnAws(metrics) && 'The run was local. This is an estimate for the same tasks, ',
+      isOnAws(metrics) ? 'At' : 'at',
+      ' list prices in US East, with no free tier or storage.',
+      !!tasks.spark && cost.emr === undefined && " Spark's steps are not counted.",
+    ]),
+    table(items, [
+      { head: 'Service', cell: ([name]) => name, words: true },
+      { head: 'US dollars', cell: ([, amount]) => dollars(amount) },
+    ]),
+  );
+}
+
+function workTiles(
+  { tasks, retries, workerSeconds, peakWorkerMemoryBytes, shuffledBytes }: WorkMetrics,
+  turns: number,
+): Html {
+  const { map, reduce, spark = 0 } = tasks;
+  const kinds = `${formatCount(map)} map, ${formatCount(reduce)} reduce${spark > 0 ? `, ${counted(spark, 'Spark step')}` : ''}`;
+  return tiles([
+    { label: 'Tasks', value: formatCount(map + reduce + spark), detail: kinds },
+    {
+      label: 'Retries',
+      value: formatCount(retries),
+      detail: turns > 1 ? `over ${turns} turns of the driver` : undefined,
+    },
+    { label: 'Shuffled', value: formatSize(shuffledBytes), detail: 'between workers' },
+    {
+      label: 'Worker time',
+      value: duration(workerSeconds),
+      detail: `peak memory ${formatSize(peakWorkerMemoryBytes)}`,
+    },
+  ]);
+}
+
+export function runSection({ metrics, tasks }: ReportInput): Content {
+  const { work, turns } = metrics;
+  if (!work && tasks.length === 0) return undefined;
+  const lanes = lanesOf(tasks, metrics);
+  const cost = work && costPanel(work, metrics);
+  return [
+    work && workTiles(work, turns),
+    tasks.length === 0
+      ? grid(cost)
+      : [
+          grid(
+            figure('Timeline', 'When the tasks of each stage ran. A task that stages share shows in each.', () =>
+              timeline(fewest(lanes)),
+            ),
+            figure('Tasks at once', 'How much of the work ran side by side.', () => tasksAtOnce(tasks)),
+            cost,
+          ),
+          folded('Work by stage', stageTable(lanes)),
+        ],
+  ];
+}

@@ -1,0 +1,107 @@
+import type { Json } from '@duckdb/node-api';
+import { formatCount } from '../../common/quantities.js';
+import { isNumeric, isTemporal } from '../../input/reading.js';
+import { type Axis, axisOver, extentOf, fitted } from '../charts/axis.js';
+import { bars } from '../charts/bars.js';
+import { figure } from '../charts/canvas.js';
+import { lines, type Point } from '../charts/lines.js';
+import { isNumber, labelOf, number } from '../format.js';
+import type { Html } from '../html.js';
+import { type ChartColumn, type ChartPlan, MOST_BARS, MOST_SERIES } from './chart-plan.js';
+
+/** Measures share an axis unless one is this many times another. */
+const SHARED_RATIO = 8;
+const DAY = 86_400_000;
+
+type Rows = readonly Json[][];
+
+/** Whole numbers past 2^53 come as text. */
+const numberIn = (row: Json[], { at }: ChartColumn): number => (row[at] === null ? Number.NaN : Number(row[at]));
+
+function timeOf(value: Json): number {
+  const text = String(value).replace(' ', 'T');
+  return Date.parse(/T[\d:.]+$/.test(text) ? `${text}Z` : text.replace(/(T.*[+-]\d\d)$/, '$1:00'));
+}
+
+/** Parts measures into charts, so that a count in hundreds does not flatten a mean near one. */
+function bySize(measures: readonly ChartColumn[], rows: Rows): ChartColumn[][] {
+  const sizeOf = (column: ChartColumn): number => extentOf(rows.map((row) => Math.abs(numberIn(row, column))))[1];
+  const groups: ChartColumn[][] = [];
+  for (const column of measures) {
+    const near = groups.find(([first]) => Math.abs(Math.log(sizeOf(first) / sizeOf(column))) <= Math.log(SHARED_RATIO));
+    if (near) near.push(column);
+    else groups.push([column]);
+  }
+  return groups;
+}
+
+const titleOf = (columns: readonly ChartColumn[]): string => columns.map(({ name }) => name).join(', ');
+const areWhole = (columns: readonly ChartColumn[]): boolean => columns.every(({ type }) => type === 'integer');
+
+function barChart(keys: ChartColumn[], measures: ChartColumn[], rows: Rows): Html {
+  return bars({
+    labels: rows.map((row) => keys.map(({ at }) => labelOf(row[at])).join(' · ')),
+    category: keys.map(({ name }) => name).join(' · '),
+    measure: titleOf(measures),
+    series: measures.map((column) => ({ name: column.name, values: rows.map((row) => numberIn(row, column)) })),
+    axis: { whole: areWhole(measures) },
+    format: (value) => number(value, 3),
+  });
+}
+
+/** The axis that a column makes, and each row's place on it. Text is set out in the table's order. */
+function along(column: ChartColumn, rows: Rows): { x: Axis; place(row: Json[]): number } {
+  const { name, type, at } = column;
+  if (isNumeric(type)) {
+    const place = (row: Json[]): number => numberIn(row, column);
+    return { x: axisOver(name, rows.map(place), { tight: true, whole: type === 'integer', steps: 5 }), place };
+  }
+  if (isTemporal(type)) {
+    const place = (row: Json[]): number => timeOf(row[at]);
+    const [first, last] = extentOf(rows.map(place));
+    return {
+      x: { label: name, domain: last > first ? [first, last] : [first - DAY, last + DAY], format: String },
+      place,
+    };
+  }
+  const values = [...new Set(rows.map((row) => row[at]))];
+  const format = (index: number): string => fitted(labelOf(values[index]), 80);
+  return {
+    x: { label: name, domain: [-0.25, values.length - 0.75], ticks: values.map((_, index) => index), format },
+    place: (row) => values.indexOf(row[at]),
+  };
+}
+
+function lineChart([key, parting]: ChartColumn[], measures: ChartColumn[], rows: Rows): Html {
+  const { x, place } = along(key, rows);
+  const pointsOf = (own: Rows, column: ChartColumn): Point[] =>
+    own
+      .map((row): Point => [place(row), numberIn(row, column)])
+      .filter(([at]) => isNumber(at))
+      .sort((a, b) => a[0] - b[0]);
+  const series = parting
+    ? [...new Set(rows.map((row) => row[parting.at]))].map((value) => ({
+        name: labelOf(value),
+        points: pointsOf(
+          rows.filter((row) => row[parting.at] === value),
+          measures[0],
+        ),
+      }))
+    : measures.map((column) => ({ name: column.name, points: pointsOf(rows, column) }));
+  const values = series.flatMap(({ points }) => points.map(([, value]) => value));
+  return lines({ x, y: axisOver(titleOf(measures), values, { whole: areWhole(measures) }), series });
+}
+
+export function tableCharts({ type, keys, measures }: ChartPlan, preview: Rows, total: number): Html[] {
+  const rows = type === 'bar' ? preview.slice(0, MOST_BARS) : preview;
+  const drawn = measures.slice(0, MOST_SERIES);
+  const groups = type === 'line' && keys.length > 1 ? drawn.map((column) => [column]) : bySize(drawn, rows);
+  const cuts = [
+    rows.length < total && `${rows.length} of ${formatCount(total)} rows`,
+    drawn.length < measures.length && `${drawn.length} of ${measures.length} columns of numbers`,
+  ].filter(Boolean);
+  const help = cuts.length > 0 && `The chart has only the first ${cuts.join(' and ')}.`;
+  return groups.map((group) =>
+    figure(undefined, help, () => (type === 'bar' ? barChart : lineChart)(keys, group, rows)),
+  );
+}

@@ -1,0 +1,56 @@
+import { counted, formatCount, KB } from '../../common/quantities.js';
+import type { StageMetrics, TableMetrics } from '../../stages/metrics.js';
+import { grid, guarded, note, panel, shortened, table, within } from '../blocks.js';
+import { clipped } from '../format.js';
+import { type Content, type Html, joined } from '../html.js';
+import type { ReportInput } from '../input.js';
+import { type Named, stageArticle } from '../stages.js';
+import { tableCharts } from './chart.js';
+import { planChart } from './chart-plan.js';
+import { fileLink, previewTable } from './preview.js';
+
+const TABLES_BYTES = 700 * KB;
+/** Later tables get a chart only if they ask for one. */
+const MOST_GUESSED = 40;
+/** A table of more columns has the page's whole width. */
+const MOST_BESIDE = 5;
+
+type TableStage = StageMetrics & TableMetrics & { rowsRemoved?: number };
+
+function tableArticle([name, stage]: Named<TableStage>, index: number, { previews, files }: ReportInput): Html {
+  const { kind, rows, columns, chart, rowsRemoved } = stage;
+  const preview = Object.hasOwn(previews, name) ? previews[name] : [];
+  const about = [
+    `${counted(rows, 'row')} × ${counted(columns.length, 'column')}`,
+    !!rowsRemoved && `${counted(rowsRemoved, 'row')} removed`,
+    fileLink(name, files),
+  ];
+  const charts = guarded('The chart', () => {
+    const wanted = chart || (index < MOST_GUESSED && kind !== 'score' && kind !== 'clean');
+    const plan = wanted ? planChart(stage, preview) : undefined;
+    return typeof plan === 'string'
+      ? note(`No chart. ${clipped(plan, 400)}`)
+      : plan && tableCharts(plan, preview, rows);
+  });
+  const shown = previewTable(stage, preview);
+  const body = columns.length <= MOST_BESIDE ? grid(shown, charts) : [shown, charts && grid(charts)];
+  return stageArticle(name, joined(about.filter(Boolean), ' · '), body);
+}
+
+export function tablesSection(input: ReportInput): Content {
+  // The tables of profiles and models are linked from their own sections.
+  const stages = Object.entries(input.metrics.stages).filter(
+    (entry): entry is [string, TableStage] => !!entry[1].columns && !['profile', 'train'].includes(entry[1].kind),
+  );
+  if (stages.length === 0) return undefined;
+  const { shown, rest } = within(TABLES_BYTES, stages, (stage, index) => tableArticle(stage, index, input));
+  const others = shortened(rest, { open: 20, most: 300, noun: 'table' }, (some) =>
+    table(some, [
+      { head: 'Table', cell: ([name]) => clipped(name), words: true },
+      { head: 'Rows', cell: ([, { rows }]) => formatCount(rows) },
+      { head: 'Columns', cell: ([, { columns }]) => formatCount(columns.length) },
+      { head: 'File', cell: ([name]) => fileLink(name, input.files), words: true },
+    ]),
+  );
+  return [shown, rest.length > 0 && panel('Further tables', note('The report has no room for their rows.'), others)];
+}
