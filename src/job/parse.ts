@@ -2,6 +2,7 @@ import { messageOf, UserError } from '../common/errors.js';
 import { limits } from '../common/limits.js';
 import { formatSize } from '../common/quantities.js';
 import { decode, markedEncoding, UTF8 } from '../input/encoding.js';
+import { Extent } from './extent.js';
 
 export const DATA_JOB = /\.(json|ya?ml)$/i;
 export const MODULE_JOB = /\.(ts|mts|js|mjs)$/i;
@@ -19,23 +20,21 @@ export async function parseJobFile(bytes: Buffer, name: string): Promise<unknown
   checkJobSize(bytes.length, name);
   const { encoding = UTF8, markBytes } = markedEncoding(bytes);
   const text = decode(bytes.subarray(markBytes), encoding);
-  const json = /\.json$/i.test(name);
+  const extent = new Extent(name);
+  if (!/\.json$/i.test(name)) return (await import('./yaml.js')).parseYaml(text, name, extent);
   let value: unknown;
   try {
-    value = json ? JSON.parse(text) : (await import('yaml')).parse(text, { logLevel: 'error', merge: true });
+    value = JSON.parse(text);
   } catch (error) {
-    throw new UserError(
-      'invalid-job',
-      `${name} is not valid ${json ? 'JSON' : 'YAML'}: ${messageOf(error).split('\n')[0]}`,
-    );
+    throw new UserError('invalid-job', `${name} is not valid JSON: ${messageOf(error).split('\n')[0]}`);
   }
-  if (isDeeperThan(value, limits.jobDepth)) {
-    throw new UserError('invalid-job', `${name} nests more than ${limits.jobDepth} levels deep, which no job needs.`);
-  }
+  measure(value, 0, extent);
   return value;
 }
 
-function isDeeperThan(value: unknown, levels: number): boolean {
-  if (typeof value !== 'object' || value === null) return false;
-  return levels === 0 || Object.values(value).some((child) => isDeeperThan(child, levels - 1));
+function measure(value: unknown, depth: number, extent: Extent): void {
+  extent.addValue();
+  if (typeof value !== 'object' || value === null) return;
+  extent.checkDepth(depth + 1);
+  for (const child of Object.values(value)) measure(child, depth + 1, extent);
 }

@@ -1,8 +1,13 @@
 import type { z } from 'zod';
 import { UserError } from '../common/errors.js';
+import { limits } from '../common/limits.js';
 import { suggest } from '../common/names.js';
+import { shown } from '../input/reading.js';
 
 const MOST_PROBLEMS = 5;
+/** zod drops the key `__proto__` without a word, and a column may have that name. So it goes through under another. */
+const PROTO = '__proto__';
+const STAND_IN = '\0__proto__';
 
 /** Parses a value, or throws one error that gives the path of each problem. `subject` is such as "The job". */
 export function validate<Schema extends z.ZodType>(
@@ -11,8 +16,10 @@ export function validate<Schema extends z.ZodType>(
   subject: string,
   code = 'invalid-job',
 ): z.output<Schema> {
-  const result = schema.safeParse(value, { reportInput: true, error: phrase });
-  if (result.success) return result.data;
+  const given = withKeyRenamed(value, PROTO, STAND_IN);
+  const result = schema.safeParse(given, { reportInput: true, error: phrase });
+  if (result.success)
+    return given === value ? result.data : (withKeyRenamed(result.data, STAND_IN, PROTO) as z.output<Schema>);
   // A misspelt field is also a missing one, and the misspelling is the news.
   const issues = result.error.issues.flatMap(innermost);
   const problems = issues
@@ -24,9 +31,37 @@ export function validate<Schema extends z.ZodType>(
   throw new UserError(code, `${subject} is not valid:${list}`);
 }
 
+/** Gives the very value if it has no such key. `done` ends the circles that a job module's objects may have. */
+function withKeyRenamed(value: unknown, from: string, to: string): unknown {
+  const done = new Map<object, unknown>();
+  const rename = (each: unknown, depth: number): unknown => {
+    if (typeof each !== 'object' || each === null || depth > limits.jobDepth) return each;
+    if (done.has(each)) return done.get(each);
+    done.set(each, each);
+    const before = Object.entries(each);
+    const after = before.map(([key, child]) => [key === from ? to : key, rename(child, depth + 1)]);
+    if (after.some(([key, child], index) => key !== before[index][0] || !Object.is(child, before[index][1])))
+      done.set(each, Array.isArray(each) ? after.map(([, child]) => child) : Object.fromEntries(after));
+    return done.get(each);
+  };
+  return rename(value, 0);
+}
+
+const keyText = (key: PropertyKey): string => shown(key === STAND_IN ? PROTO : String(key));
+
+/** JSON has no words for some of what YAML and modules can hold. */
+function valueText(value: unknown): string {
+  if (typeof value === 'number') return String(value);
+  try {
+    return JSON.stringify(value)?.slice(0, 60) ?? typeof value;
+  } catch {
+    return typeof value;
+  }
+}
+
 export function pathText(path: readonly PropertyKey[]): string {
   return path
-    .map((key, index) => (typeof key === 'number' ? `[${key}]` : `${index > 0 ? '.' : ''}${String(key)}`))
+    .map((key, index) => (typeof key === 'number' ? `[${key}]` : `${index > 0 ? '.' : ''}${keyText(key).slice(1, -1)}`))
     .join('');
 }
 
@@ -48,14 +83,18 @@ function phrase(issue: z.core.$ZodRawIssue): string | undefined {
   const choose = (given: unknown, choices: readonly unknown[]): string => {
     const names = choices.map(String);
     if (typeof given !== 'string') return `expected one of: ${names.join(', ')}`;
-    return `"${given}" is not known.${suggest(given, names)}`;
+    return `${shown(given)} is not known.${suggest(given, names)}`;
   };
   switch (issue.code) {
     case 'unrecognized_keys': {
       const known = Object.keys((issue.inst as z.ZodObject | undefined)?.shape ?? {}).filter(
         (key) => key !== '$schema',
       );
-      return issue.keys.map((key) => `there is no field "${key}".${suggest(key, known)}`).join(' ');
+      const named = issue.keys
+        .slice(0, MOST_PROBLEMS)
+        .map((key) => `there is no field ${keyText(key)}.${suggest(key, known)}`);
+      const more = issue.keys.length - named.length;
+      return [...named, ...(more > 0 ? [`Nor are there ${more} more.`] : [])].join(' ');
     }
     case 'invalid_value':
       return choose(issue.input, issue.values);
@@ -68,7 +107,7 @@ function phrase(issue: z.core.$ZodRawIssue): string | undefined {
     case 'invalid_type': {
       const expected = { int: 'a whole number', record: 'object' }[issue.expected as string] ?? issue.expected;
       if (issue.input === undefined) return `missing (expected ${expected})`;
-      return `expected ${expected}, not ${JSON.stringify(issue.input)?.slice(0, 60) ?? typeof issue.input}`;
+      return `expected ${expected}, not ${valueText(issue.input)}`;
     }
     default:
       return undefined;

@@ -1,4 +1,6 @@
 import { z } from 'zod';
+import { UserError } from '../../common/errors.js';
+import { formatCount, sum } from '../../common/quantities.js';
 import { createRandom } from '../../common/random.js';
 import { each } from '../data/dataset.js';
 import { batchPass, type TrainingSet } from '../data/training-set.js';
@@ -10,6 +12,9 @@ import { rowLoss } from '../solvers/linear-loss.js';
 import type { Evaluation } from '../solvers/objective.js';
 import { addInto, deviationOf, dot } from '../vectors.js';
 import { defineLearner, EITHER_TASK, type Fitted, maxIter, type Settings } from './learner.js';
+
+/** L-BFGS keeps some twenty vectors of this length, and the model file spells out each weight. */
+const MOST_WEIGHTS = 2_000_000;
 
 const params = {
   hiddenLayers: z.array(z.int().min(1).max(1024)).min(1).max(8),
@@ -74,6 +79,11 @@ async function fitNetwork(set: TrainingSet, settings: Settings<typeof params>): 
   const by = standardizer(summary);
   const [centre, scale] = set.classes > 0 ? [0, 1] : [summary.target.mean, deviationOf(summary.target) || 1];
   const sizes = [set.width, ...settings.hiddenLayers, set.classes > 2 ? set.classes : 1];
+  const count = sum(sizes.slice(1).map((outputs, below) => (sizes[below] + 1) * outputs));
+  if (count > MOST_WEIGHTS) {
+    const size = `The network would have ${formatCount(count)} weights, and the most is ${formatCount(MOST_WEIGHTS)}.`;
+    throw new UserError('invalid-job', `${size} Use smaller hiddenLayers, or fewer features.`);
+  }
   const random = createRandom(set.seed);
   const cells = sizes.slice(1).flatMap((outputs, below) =>
     Array.from({ length: (sizes[below] + 1) * outputs }, (_, at) => ({
