@@ -1,7 +1,7 @@
 const layer = (name, from, to) => ({ name, severity: 'error', from: { path: from }, to: { path: to } });
 const outside = (name, allowed, to) => ({ name, severity: 'error', from: { pathNot: allowed }, to: { path: to } });
 
-const ENTRIES = '^(src/cli/|src/(index|define)\\.|functions/|infra/|jobs/)';
+const ENTRIES = '^(src/cli/|src/(index|define|library)\\.|functions/|infra/|jobs/)';
 
 /** Imports point one way: entry points → engines → stages, serve, report → runtime, sql, input, ml, job → common. */
 module.exports = {

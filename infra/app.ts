@@ -17,6 +17,7 @@ function architectureNamed(name: string): Architecture {
 }
 
 const megabytes = (text: string): Size => Size.mebibytes(Number(text));
+const list = (text: string): string[] => text.split(',');
 const seconds = (text: string): Duration => Duration.seconds(Number(text));
 
 const stack = new Stack(app, context('stackName', String) ?? 'Mayfly', {
@@ -31,4 +32,16 @@ new Mayfly(stack, 'Mayfly', {
   workerDisk: context('workerDisk', megabytes),
   workerTimeout: context('workerTimeout', seconds),
   driverTimeout: context('driverTimeout', seconds),
+  alertEmails: context('alertEmails', list),
+  limits: {
+    tasks: context('limits.tasks', Number),
+    handovers: context('limits.handovers', Number),
+    hours: context('limits.hours', Number),
+    dollars: context('limits.dollars', Number),
+  },
+  emr: context('emr', String) === 'true' && {
+    maxInstances: context('emr.maxInstances', Number),
+    idleTimeout: context('emr.idleTimeout', seconds),
+    clusterIds: context('emr.clusterIds', list),
+  },
 });

@@ -5,12 +5,13 @@ import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 import { toFailure, UserError } from '../src/common/errors.js';
 import { jobFilesIn, loadJobFile } from '../src/engines/local/find-job.js';
+import { readSparkFiles } from '../src/engines/local/submit.js';
 import { REQUIRE_BANNER } from '../src/job/module.js';
 import { AUTO_JOB } from '../src/stages/auto-job.js';
 import { stageOrder } from '../src/stages/job.js';
 import { addDuckDb, type Cpu } from './duckdb-binary.js';
 
-const FUNCTIONS = ['driver', 'map', 'reduce'];
+const FUNCTIONS = ['driver', 'map', 'reduce', 'predict'];
 
 async function addFunctions(out: string): Promise<void> {
   await build({
@@ -37,8 +38,9 @@ async function addJobs(out: string, folder: string): Promise<void> {
   await mkdir(join(out, 'jobs'), { recursive: true });
   const files = new Map([[AUTO_JOB, 'runs with no job']]);
   for (const file of (await jobFilesIn(folder)).values()) {
-    const { job, code } = await loadJobFile(join(folder, file));
-    await stageOrder(job).catch((error) => {
+    const found = await loadJobFile(join(folder, file));
+    const { job, code } = found;
+    const [scripts] = await Promise.all([readSparkFiles(found), stageOrder(job)]).catch((error) => {
       throw error instanceof UserError
         ? new UserError(error.code, `${file}, stage "${error.stage}": ${error.message}`)
         : error;
@@ -49,6 +51,10 @@ async function addJobs(out: string, folder: string): Promise<void> {
         `${file} has the name "${job.name}", which is taken by ${files.get(job.name)}.`,
       );
     files.set(job.name, file);
+    for (const { stage, body } of scripts) {
+      await mkdir(join(out, 'spark', job.name), { recursive: true });
+      await writeFile(join(out, 'spark', job.name, stage), body);
+    }
     await writeFile(
       join(out, 'jobs', `${job.name}.mjs`),
       code ?? `export default JSON.parse(${JSON.stringify(JSON.stringify(job))});\n`,

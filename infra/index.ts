@@ -1,1 +1,2 @@
-export { Mayfly, type MayflyProps } from './mayfly.js';
+export { Mayfly } from './mayfly.js';
+export type { EmrProps, MayflyProps } from './props.js';

@@ -1,10 +1,12 @@
 import { CfnOutput, Duration, RemovalPolicy, Size, Stack } from 'aws-cdk-lib';
 import { Rule, RuleTargetInput, Schedule } from 'aws-cdk-lib/aws-events';
 import { SqsQueue } from 'aws-cdk-lib/aws-events-targets';
-import { PolicyStatement, Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
+import { type IRole, Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import {
   Architecture,
   type FunctionOptions,
+  type FunctionUrl,
+  FunctionUrlAuthType,
   Function as LambdaFunction,
   RecursiveLoop,
   Runtime,
@@ -13,51 +15,51 @@ import { SqsEventSource } from 'aws-cdk-lib/aws-lambda-event-sources';
 import { LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
 import { BlockPublicAccess, Bucket, BucketEncryption, EventType } from 'aws-cdk-lib/aws-s3';
 import { SqsDestination } from 'aws-cdk-lib/aws-s3-notifications';
+import { Topic } from 'aws-cdk-lib/aws-sns';
+import { EmailSubscription } from 'aws-cdk-lib/aws-sns-subscriptions';
 import { Queue, QueueEncryption } from 'aws-cdk-lib/aws-sqs';
 import { Construct } from 'constructs';
-import { type DriverSettings, type QueueMessage, SETTINGS_VARIABLE } from '../src/engines/lambda/settings.js';
+import {
+  BUCKET_OUTPUT,
+  BUCKET_VARIABLE,
+  type DriverSettings,
+  EMR_LOGS,
+  type QueueMessage,
+  SETTINGS_VARIABLE,
+} from '../src/engines/lambda/settings.js';
+import { DEFAULT_BOUNDS } from '../src/runtime/bounds.js';
+import { DRIVER_MEMORY_MB } from '../src/runtime/cost.js';
+import { keys } from '../src/runtime/keys.js';
+import { addAlarms } from './alarms.js';
+import { EmrSupport } from './emr.js';
 import { functionCode } from './function-code.js';
-
-/**
- * The defaults fit a new AWS account, which may allow only 10 functions at once and 3,008 MB for each: two drivers
- * and their four workers each make ten. Nothing is reserved.
- */
-export interface MayflyProps {
-  /** The folder whose `.ts`, `.js`, `.json` and `.yaml` files are deployed as jobs. By default, the reference jobs. */
-  readonly jobs?: string;
-  /** @default Architecture.X86_64 */
-  readonly architecture?: Architecture;
-  /** Runs under way at once, from 2 to 1,000. Further uploads wait in the queue. @default 2 */
-  readonly maximumConcurrency?: number;
-  /** Tasks under way at once in each run. @default 4 */
-  readonly workers?: number;
-  /** @default 2 GiB */
-  readonly workerMemory?: Size;
-  /** @default 4 GiB */
-  readonly workerDisk?: Size;
-  /** @default 15 minutes */
-  readonly workerTimeout?: Duration;
-  /** How long one driver works before it hands the run to the next. @default 15 minutes */
-  readonly driverTimeout?: Duration;
-  /** How long a run's commits and shuffle files, which hold copies of its data, are kept. @default 7 days */
-  readonly workRetention?: Duration;
-}
+import { allow, allowInBucket, type Reach } from './grants.js';
+import type { MayflyProps } from './props.js';
 
 const DAY = Duration.days(1);
 const LONGEST = Duration.minutes(15);
 
+const DRIVER_WRITES = ['work', 'active', 'runs', 'results', 'scores', 'models', 'alerts'];
+const UPLOADS = ['input', 'score', 'requests'];
+const REACH = {
+  driver: { read: [...UPLOADS, 'jobs', ...DRIVER_WRITES], write: DRIVER_WRITES, delete: ['active'] },
+  worker: { read: [...UPLOADS, 'work', 'models'], write: ['work'] },
+  predict: { read: ['models'] },
+};
+
 /** A bucket that runs jobs on the files that are uploaded to it. */
 export class Mayfly extends Construct {
   readonly bucket: Bucket;
+  /** Gets one message for each batch with rows at risk, each batch that drifted, and each run that failed. */
+  readonly alerts: Topic;
+  /** The prediction API. Let a caller in with `api.grantInvokeUrl(role)`. */
+  readonly api: FunctionUrl;
+  /** What Spark runs as, with EMR on. Grant it whatever a job's own scripts read. */
+  readonly emrRole?: IRole;
 
   constructor(scope: Construct, id: string, props: MayflyProps = {}) {
     super(scope, id);
-    const {
-      architecture = Architecture.X86_64,
-      maximumConcurrency = 2,
-      workers = 4,
-      workRetention = Duration.days(7),
-    } = props;
+    const { architecture = Architecture.X86_64, maximumConcurrency = 2, workers = 4 } = props;
     const {
       workerMemory = Size.gibibytes(2),
       workerDisk = Size.gibibytes(4),
@@ -66,8 +68,104 @@ export class Mayfly extends Construct {
     } = props;
     if (!Number.isInteger(workers) || workers < 1)
       throw new Error(`workers must be a whole number from 1 up, not ${workers}.`);
+    const limits = Object.entries(props.limits ?? {}).filter(([, most]) => most !== undefined);
+    const [wrong] = limits.find(([, most]) => !(Number.isFinite(most) && most >= 0)) ?? [];
+    if (wrong) throw new Error(`limits.${wrong} must be a number from 0 up.`);
 
-    this.bucket = new Bucket(this, 'Bucket', {
+    this.bucket = this.createBucket(props.workRetention ?? Duration.days(7));
+    const { queue, deadLetters } = this.createQueue(driverTimeout);
+    this.alerts = new Topic(this, 'Alerts', { enforceSSL: true });
+    for (const address of props.alertEmails ?? []) this.alerts.addSubscription(new EmailSubscription(address));
+    addAlarms(this, this.bucket, deadLetters, this.alerts);
+
+    const code = functionCode(architecture, props.jobs);
+    const roleFor = (name: string, reach: Reach): Role => {
+      const role = new Role(this, `${name}Role`, { assumedBy: new ServicePrincipal('lambda.amazonaws.com') });
+      allowInBucket(role, this.bucket, reach);
+      return role;
+    };
+    const define = (name: string, role: Role, options: FunctionOptions): LambdaFunction => {
+      const retention = props.logRetention ?? RetentionDays.ONE_MONTH;
+      const logGroup = new LogGroup(this, `${name}Logs`, { retention, removalPolicy: RemovalPolicy.DESTROY });
+      logGroup.grantWrite(role);
+      const handler = `${name.toLowerCase()}.handler`;
+      return new LambdaFunction(this, name, {
+        code,
+        handler,
+        runtime: Runtime.NODEJS_24_X,
+        architecture,
+        role,
+        logGroup,
+        ...options,
+      });
+    };
+    // A long run is one chain of hand-overs, which Lambda would cut at 16. A run has a bound of its own.
+    const chained = { recursiveLoop: RecursiveLoop.ALLOW };
+    const [map, reduce] = ['Map', 'Reduce'].map((name) =>
+      define(name, roleFor(name, REACH.worker), {
+        ...chained,
+        memorySize: workerMemory.toMebibytes(),
+        ephemeralStorageSize: workerDisk,
+        timeout: workerTimeout,
+      }),
+    );
+
+    const driverRole = roleFor('Driver', REACH.driver);
+    const emr =
+      props.emr &&
+      new EmrSupport(this, 'Emr', { ...(props.emr !== true && props.emr), bucket: this.bucket, queue, driverRole });
+    this.emrRole = emr ? emr.instanceRole : undefined;
+    const settings: DriverSettings = {
+      bucket: this.bucket.bucketName,
+      queueUrl: queue.queueUrl,
+      topicArn: this.alerts.topicArn,
+      functions: { map: map.functionName, reduce: reduce.functionName },
+      driverSeconds: driverTimeout.toSeconds(),
+      workers,
+      workerSeconds: workerTimeout.toSeconds(),
+      workerMemoryMb: workerMemory.toMebibytes(),
+      workerDiskMb: workerDisk.toMebibytes(),
+      bounds: { ...DEFAULT_BOUNDS, ...Object.fromEntries(limits) },
+      emr: emr ? emr.settings : undefined,
+    };
+    const driver = define('Driver', driverRole, {
+      ...chained,
+      memorySize: DRIVER_MEMORY_MB,
+      timeout: driverTimeout,
+      environment: { [SETTINGS_VARIABLE]: Stack.of(this).toJsonString(settings) },
+    });
+    allow(driverRole, ['lambda:InvokeFunction'], [map.functionArn, reduce.functionArn]);
+    allow(driverRole, ['sqs:SendMessage'], [queue.queueArn]);
+    allow(driverRole, ['sns:Publish'], [this.alerts.topicArn]);
+    driver.addEventSource(new SqsEventSource(queue, { batchSize: 1, maxConcurrency: maximumConcurrency }));
+
+    this.api = define('Predict', roleFor('Predict', REACH.predict), {
+      memorySize: DRIVER_MEMORY_MB,
+      timeout: Duration.seconds(30),
+      environment: { [BUCKET_VARIABLE]: this.bucket.bucketName },
+    }).addFunctionUrl({ authType: FunctionUrlAuthType.AWS_IAM });
+
+    const address = `s3://${this.bucket.bucketName}`;
+    this.output('Bucket', this.bucket.bucketName, BUCKET_OUTPUT);
+    this.output('UploadTo', `${address}/input/<job>/`, 'A file that is uploaded here starts a run of that job.');
+    this.output('ScoreAt', `${address}/score/<job>/`, "A file that is uploaded here is scored with that job's model.");
+    this.output(
+      'Results',
+      `${address}/results/<job>/latest.json`,
+      "Names the job's newest run, whose folder is beside it.",
+    );
+    this.output('Api', this.api.url, 'POST rows to <job>/predict under this address, signed with IAM credentials.');
+    this.output('Alerts', this.alerts.topicArn, 'The topic that alerts are sent to.');
+  }
+
+  private createBucket(workRetention: Duration): Bucket {
+    const expiring = (prefix: string, expiration?: Duration): object => ({
+      id: prefix.split('/')[0],
+      prefix,
+      expiration,
+      noncurrentVersionExpiration: DAY,
+    });
+    return new Bucket(this, 'Bucket', {
       blockPublicAccess: BlockPublicAccess.BLOCK_ALL,
       encryption: BucketEncryption.S3_MANAGED,
       enforceSSL: true,
@@ -75,97 +173,38 @@ export class Mayfly extends Construct {
       versioned: true,
       removalPolicy: RemovalPolicy.RETAIN,
       lifecycleRules: [
-        { id: 'work', prefix: 'work/', expiration: workRetention, noncurrentVersionExpiration: DAY },
-        { id: 'leases', prefix: 'active/', noncurrentVersionExpiration: DAY },
+        ...['work/', keys.requests, EMR_LOGS].map((prefix) => expiring(prefix, workRetention)),
+        expiring(keys.leases),
         { id: 'leftovers', abortIncompleteMultipartUploadAfter: DAY, expiredObjectDeleteMarker: true },
       ],
     });
+  }
 
+  private createQueue(driverTimeout: Duration): { queue: Queue; deadLetters: Queue } {
     const secure = { encryption: QueueEncryption.SQS_MANAGED, enforceSSL: true, retentionPeriod: Duration.days(14) };
+    const deadLetters = new Queue(this, 'DeadLetters', secure);
     const queue = new Queue(this, 'Queue', {
       ...secure,
       visibilityTimeout: driverTimeout.plus(Duration.seconds(30)),
-      deadLetterQueue: { queue: new Queue(this, 'DeadLetters', secure), maxReceiveCount: 10 },
+      deadLetterQueue: { queue: deadLetters, maxReceiveCount: 10 },
     });
-    this.bucket.addEventNotification(EventType.OBJECT_CREATED, new SqsDestination(queue), { prefix: 'input/' });
-    new Rule(this, 'Sweep', {
-      description: 'Wakes the runs whose driver died.',
-      schedule: Schedule.rate(Duration.minutes(5)),
-      targets: [new SqsQueue(queue, { message: RuleTargetInput.fromObject({ type: 'sweep' } satisfies QueueMessage) })],
-    });
-
-    const code = functionCode(architecture, props.jobs);
-    const define = (name: string, options: FunctionOptions): LambdaFunction => {
-      const logGroup = new LogGroup(this, `${name}Logs`, {
-        retention: RetentionDays.ONE_MONTH,
-        removalPolicy: RemovalPolicy.DESTROY,
+    // No function may write under these, so no output can start a run.
+    for (const filter of [
+      { prefix: keys.input },
+      { prefix: keys.score },
+      { prefix: keys.requests, suffix: '/wake.json' },
+    ]) {
+      this.bucket.addEventNotification(EventType.OBJECT_CREATED, new SqsDestination(queue), filter);
+    }
+    const every = (id: string, minutes: number, message: QueueMessage, description: string): Rule =>
+      new Rule(this, id, {
+        description,
+        schedule: Schedule.rate(Duration.minutes(minutes)),
+        targets: [new SqsQueue(queue, { message: RuleTargetInput.fromObject(message) })],
       });
-      const role = new Role(this, `${name}Role`, { assumedBy: new ServicePrincipal('lambda.amazonaws.com') });
-      logGroup.grantWrite(role);
-      // Without the right to list, S3 answers 403 for a key that is not there.
-      role.addToPolicy(new PolicyStatement({ actions: ['s3:ListBucket'], resources: [this.bucket.bucketArn] }));
-      return new LambdaFunction(this, name, {
-        code,
-        handler: `${name.toLowerCase()}.handler`,
-        runtime: Runtime.NODEJS_24_X,
-        architecture,
-        role,
-        logGroup,
-        // A long run is one chain of hand-overs, which Lambda would cut at 16. The driver has a bound of its own.
-        recursiveLoop: RecursiveLoop.ALLOW,
-        ...options,
-      });
-    };
-    const [map, reduce] = ['Map', 'Reduce'].map((name) => {
-      const worker = define(name, {
-        memorySize: workerMemory.toMebibytes(),
-        ephemeralStorageSize: workerDisk,
-        timeout: workerTimeout,
-      });
-      this.allow(worker, ['s3:GetObject', 's3:GetObjectVersion'], ['input', 'work']);
-      this.allow(worker, ['s3:PutObject', 's3:AbortMultipartUpload'], ['work']);
-      return worker;
-    });
-
-    const settings: DriverSettings = {
-      bucket: this.bucket.bucketName,
-      queueUrl: queue.queueUrl,
-      functions: { map: map.functionName, reduce: reduce.functionName },
-      driverSeconds: driverTimeout.toSeconds(),
-      workers,
-      workerSeconds: workerTimeout.toSeconds(),
-      workerMemoryMb: workerMemory.toMebibytes(),
-      workerDiskMb: workerDisk.toMebibytes(),
-    };
-    // 1,769 MB is one whole processor, which planning and the steps between rounds of training need.
-    const driver = define('Driver', {
-      memorySize: 1769,
-      timeout: driverTimeout,
-      environment: { [SETTINGS_VARIABLE]: Stack.of(this).toJsonString(settings) },
-    });
-    this.allow(driver, ['s3:GetObject', 's3:GetObjectVersion'], ['input', 'jobs', 'work', 'active', 'results']);
-    this.allow(driver, ['s3:PutObject', 's3:AbortMultipartUpload'], ['work', 'active', 'results']);
-    this.allow(driver, ['s3:DeleteObject'], ['active']);
-    driver.addToRolePolicy(
-      new PolicyStatement({ actions: ['lambda:InvokeFunction'], resources: [map.functionArn, reduce.functionArn] }),
-    );
-    queue.grantSendMessages(driver);
-    driver.addEventSource(new SqsEventSource(queue, { batchSize: 1, maxConcurrency: maximumConcurrency }));
-
-    const address = `s3://${this.bucket.bucketName}`;
-    this.output('Bucket', this.bucket.bucketName, "Mayfly's bucket. It is kept when the stack is destroyed.");
-    this.output('UploadTo', `${address}/input/<job>/`, 'A file that is uploaded here starts a run of that job.');
-    this.output(
-      'Results',
-      `${address}/results/<job>/latest.json`,
-      "Names the job's newest run, whose folder is beside it.",
-    );
-  }
-
-  private allow(fn: LambdaFunction, actions: string[], prefixes: string[]): void {
-    fn.addToRolePolicy(
-      new PolicyStatement({ actions, resources: prefixes.map((prefix) => this.bucket.arnForObjects(`${prefix}/*`)) }),
-    );
+    every('Sweep', 5, { type: 'sweep' }, 'Wakes the runs whose driver died.');
+    every('Schedule', 60, { type: 'schedule' }, 'Trains again the jobs that are due.');
+    return { queue, deadLetters };
   }
 
   /** Keys have the construct's path before them, so that one stack can hold several. */

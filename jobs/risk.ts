@@ -7,6 +7,11 @@ export default defineJob({
     id: 'student_id',
     checks: { age: { min: 10, max: 25 }, G1: { min: 0, max: 20 }, G2: { min: 0, max: 20 } },
   },
+  serving: {
+    gates: { recall: { min: 0.6 }, auc: { min: 0.85 } },
+    alertAbove: 0.7,
+    retrain: { everyDays: 7, onDrift: true },
+  },
   stages: {
     profile: { kind: 'profile' },
     model: {

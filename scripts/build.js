@@ -52,7 +52,16 @@ const bundling = {
   format: 'esm',
   banner: { js: REQUIRE_BANNER },
   // What is native, or is loaded only by the few runs that need it.
-  external: ['@duckdb/node-bindings', 'esbuild', '@aws-sdk/*', 'yaml', 'read-excel-file', 'fflate', 'tinyglobby'],
+  external: [
+    '@duckdb/node-bindings',
+    'esbuild',
+    '@aws-sdk/*',
+    'yaml',
+    'read-excel-file',
+    'fflate',
+    'tinyglobby',
+    'open',
+  ],
 };
 await build({ ...bundling, entryPoints: { main: 'dist/src/cli/main.js' } });
 await build({ ...bundling, entryPoints: { worker: 'dist/src/engines/local/worker-main.js' } });

@@ -1,20 +1,23 @@
 import type { Command } from 'commander';
 import {
+  examples,
   formatOption,
   repeatable,
-  storeOption,
   wholeNumber,
   withEngineFlags,
+  withOutcomeFlags,
   withReadFlags,
+  withStoreFlags,
   workersOption,
 } from './flags.js';
+import { addModelCommands } from './model-commands.js';
 
-const examples = (...lines: string[]): string => `\nExamples:\n${lines.map((line) => `  mayfly ${line}`).join('\n')}`;
 const INPUT = [
   '-i, --input <[name=]path>',
   'a file, folder, glob or s3:// address; repeat it for more files or tables',
   repeatable,
 ] as const;
+const RUN = ['[run]', 'its id, or the end of it (default: the newest unfinished run)'] as const;
 
 /** Declares the commands. Each loads its code only when it runs, so that `--help` answers at once. */
 export function addCommands(program: Command): void {
@@ -24,23 +27,27 @@ export function addCommands(program: Command): void {
     .argument('<job|file>', "a job's name, a job file (.ts, .json, .yaml) or a data file")
     .option(...INPUT)
     .option('--target <column>', 'with a data file, the column to predict')
-    .option('--out <dir>', 'also copy the results here')
     .option('--seed <n>', 'fixes splits, folds and samples (default: 42)', wholeNumber(0, 2 ** 31 - 1))
-    .option('--json', 'print metrics.json instead of a summary')
     .option('--dry-run', 'print the plan and run nothing')
     .option('--sample-rows <n>', "rows in a reference job's generated sample", wholeNumber(1, 1e10))
     .addHelpText(
       'after',
-      examples('run stress', 'run my.csv --target churned', 'run job.ts --input exports/ --out results'),
+      examples(
+        'run stress --open',
+        'run my.csv --target churned',
+        'run job.ts --input exports/ --out results',
+        'run risk --input term2.csv --engine lambda',
+      ),
     )
     .action(async (what, flags) => (await import('./run.js')).runCommand(what, flags));
-  withReadFlags(withEngineFlags(run));
+  withReadFlags(withEngineFlags(withOutcomeFlags(run)));
 
   const sql = program
     .command('sql')
     .summary('run one query over files')
     .argument('<query>', 'a SELECT in DuckDB\'s dialect; the first input is the table "data"')
     .option(...INPUT)
+    .option('--history <job>', 'add the table "history": the predictions of every batch that the job has scored')
     .addOption(formatOption())
     .option('--explain', 'print the plan and run nothing')
     .addHelpText(
@@ -48,38 +55,33 @@ export function addCommands(program: Command): void {
       examples(
         'sql "SELECT school, avg(G3) FROM data GROUP BY 1" --input grades.csv',
         'sql "SELECT * FROM data JOIN schools USING (school)" --input grades.csv --input schools=schools.xlsx',
+        'sql "SELECT file, avg(probability) FROM history GROUP BY 1" --history risk',
       ),
     )
     .action(async (query, flags) => (await import('./sql.js')).sqlCommand(query, flags));
   withReadFlags(withEngineFlags(sql, 'a temporary folder'));
 
-  const predict = program
-    .command('predict')
-    .summary('apply a model to the rows of a file')
-    .argument('<model|job>', "a model's file, or a job's name for its newest model in the store")
-    .requiredOption('-i, --input <path>', 'a file, folder, glob or s3:// address', repeatable)
-    .addOption(formatOption())
-    .addOption(storeOption())
-    .addOption(workersOption())
-    .option('-q, --quiet', 'print no progress')
-    .addHelpText(
-      'after',
-      examples(
-        'predict risk --input new-students.csv',
-        'predict results/models/model.json --input new.csv --format csv',
-      ),
-    )
-    .action(async (what, flags) => (await import('./predict.js')).predictCommand(what, flags));
-  withReadFlags(predict);
+  addModelCommands(program);
 
-  program
-    .command('resume')
-    .summary('go on with a run that was stopped')
-    .argument('[run]', 'its id (default: the newest unfinished run)')
-    .addOption(storeOption())
+  withStoreFlags(program.command('status'))
+    .summary('list runs, or show one with its error or its cost so far')
+    .argument('[run]', 'its id, or the end of it (default: list the runs, and show the newest)')
+    .option('--limit <n>', 'how many ended runs to list', wholeNumber(1, 1e6), 10)
+    .option('--json', 'print the run, or the list, as JSON')
+    .addHelpText('after', examples('status', 'status --engine lambda', 'status 3f9a1c --json'))
+    .action(async (id, flags) => (await import('./status.js')).statusCommand(id, flags));
+
+  withStoreFlags(withOutcomeFlags(program.command('resume')))
+    .summary('go on with a run that was stopped, or follow one on Lambda')
+    .argument(...RUN)
     .addOption(workersOption())
-    .option('--out <dir>', 'also copy the results here')
-    .option('--json', 'print metrics.json instead of a summary')
     .option('-q, --quiet', 'print no progress')
+    .addHelpText('after', examples('resume', 'resume --engine lambda --out results'))
     .action(async (id, flags) => (await import('./resume.js')).resumeCommand(id, flags));
+
+  withStoreFlags(program.command('cancel'))
+    .summary('end an unfinished run, and any cluster that it started')
+    .argument(...RUN)
+    .addHelpText('after', examples('cancel', 'cancel 3f9a1c --engine lambda'))
+    .action(async (id, flags) => (await import('./cancel.js')).cancelCommand(id, flags));
 }

@@ -1,22 +1,33 @@
-import { fromFailure } from '../common/errors.js';
-import { openStore } from '../engines/local/open-store.js';
+import { join, resolve } from 'node:path';
+import { fromFailure, messageOf } from '../common/errors.js';
+import { isS3, openStore } from '../engines/local/open-store.js';
 import { copyResults } from '../engines/local/results.js';
+import { DEFAULT_STORE } from '../engines/open.js';
+import { isRemote } from '../job/engine.js';
 import { keys } from '../runtime/keys.js';
 import { addressOf, type Store } from '../runtime/store.js';
 import type { Metrics } from '../stages/metrics.js';
+import type { OutcomeFlags } from './flags.js';
 import { formatSummary } from './summary.js';
-import { print, reportWarnings } from './terminal.js';
-
-export interface OutcomeFlags {
-  out?: string;
-  json?: boolean;
-}
+import { print, reportWarnings, tell } from './terminal.js';
 
 /** Hands an ended run over to the user: its files, its warnings, and its summary or its error. */
-export async function concludeRun(store: Store, metrics: Metrics, { out, json }: OutcomeFlags): Promise<void> {
+export async function concludeRun(store: Store, metrics: Metrics, flags: OutcomeFlags): Promise<void> {
+  const fetched = isRemote(metrics.engine) || (flags.open && isS3(store.location));
+  const out = flags.out ?? (fetched ? join(DEFAULT_STORE, keys.published(metrics)) : undefined);
   if (out) await copyResults(store, metrics, await openStore(out));
+  const location = out ?? addressOf(store, keys.published(metrics));
   reportWarnings(metrics.warnings);
-  if (json) await print(`${JSON.stringify(metrics, null, 2)}\n`);
+  if (flags.json) await print(`${JSON.stringify(metrics, null, 2)}\n`);
+  if (flags.open) await openReport(location);
   if (metrics.error) throw fromFailure(metrics.error);
-  if (!json) await print(formatSummary(metrics, out ?? addressOf(store, keys.published(metrics))));
+  if (!flags.json) await print(formatSummary(metrics, location));
+}
+
+async function openReport(folder: string): Promise<void> {
+  if (isS3(folder)) return tell('warning: --open needs the report on this machine. Give --out a folder.');
+  const { default: open } = await import('open');
+  await open(resolve(folder, 'report.html')).catch((error) =>
+    tell(`warning: No browser opened (${messageOf(error)}).`),
+  );
 }

@@ -1,14 +1,19 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { parseSize } from '../common/quantities.js';
 
-export const DEFAULT_STORE = '.mayfly';
-
 export interface EngineFlags {
   store?: string;
+  stack?: string;
   engine?: string;
   partitionSize?: number;
   workers?: number;
   quiet?: boolean;
+}
+
+export interface OutcomeFlags {
+  out?: string;
+  json?: boolean;
+  open?: boolean;
 }
 
 export type Format = 'table' | 'json' | 'csv';
@@ -36,10 +41,30 @@ function size(text: string): number {
   return bytes;
 }
 
+export const examples = (...lines: string[]): string =>
+  `\nExamples:\n${lines.map((line) => `  mayfly ${line}`).join('\n')}`;
+
 export const repeatable = (value: string, earlier: string[] = []): string[] => [...earlier, value];
 
-export function storeOption(fallback = DEFAULT_STORE): Option {
-  return new Option('--store <dir|s3://…>', `where runs keep their work and results (default: ${fallback})`);
+/** The flags that say where runs and models are. */
+export function withStoreFlags(command: Command, fallback = '.mayfly'): Command {
+  return command
+    .option('--store <dir|s3://…>', `where runs keep their work, results and models (default: ${fallback})`)
+    .option('--stack <name>', "use a deployed stack's bucket as the store")
+    .addOption(
+      new Option(
+        '--engine <engine>',
+        'where tasks run; lambda and emr find the deployed stack (default: local)',
+      ).choices(['local', 'lambda', 'spark', 'emr']),
+    );
+}
+
+/** The flags that say what to do with a run's results. */
+export function withOutcomeFlags(command: Command): Command {
+  return command
+    .option('--out <dir>', 'also copy the results here')
+    .option('--json', 'print metrics.json instead of a summary')
+    .option('--open', 'open the report in a browser');
 }
 
 export function workersOption(): Option {
@@ -51,11 +76,7 @@ export function formatOption(): Option {
 }
 
 export function withEngineFlags(command: Command, defaultStore?: string): Command {
-  return command
-    .addOption(storeOption(defaultStore))
-    .addOption(
-      new Option('--engine <engine>', 'where tasks run (default: local)').choices(['local', 'lambda', 'spark', 'emr']),
-    )
+  return withStoreFlags(command, defaultStore)
     .option('--partition-size <size>', 'input for each task (default: up to 64MB)', size)
     .addOption(workersOption())
     .option('-q, --quiet', 'print no progress');

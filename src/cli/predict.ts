@@ -1,16 +1,14 @@
-import { existsSync, statSync } from 'node:fs';
-import { readFile } from 'node:fs/promises';
 import type { Json } from '@duckdb/node-api';
-import { UserError } from '../common/errors.js';
-import { openStore } from '../engines/local/open-store.js';
-import { JOB_NAME, MAIN_TABLE } from '../job/schema.js';
+import { distinctNames } from '../common/names.js';
+import { findModel } from '../engines/local/find-model.js';
+import { MAIN_TABLE } from '../job/schema.js';
 import { decodeModel } from '../ml/model-format.js';
-import { latestModel } from '../serve/latest-model.js';
 import { parseJob } from '../stages/job.js';
-import { DEFAULT_STORE, type ReadFlags } from './flags.js';
-import { withReadOptions } from './read-flags.js';
-import { printRows } from './rows.js';
-import { withEngine } from './session.js';
+import { trainedOnStage } from '../stages/serving/batch.js';
+import type { ReadFlags } from './flags.js';
+import { readOptionsOf } from './read-flags.js';
+import { printRows, type Rows } from './rows.js';
+import { withRunner } from './session.js';
 import { type PrintFlags, runStage } from './sql.js';
 import { reportWarnings } from './terminal.js';
 
@@ -18,44 +16,40 @@ interface PredictFlags extends PrintFlags, ReadFlags {
   input: string[];
 }
 
+const STAMP = [
+  { name: 'modelVersion', type: 'VARCHAR' },
+  { name: 'timestamp', type: 'TIMESTAMP' },
+];
+
 export async function predictCommand(what: string, flags: PredictFlags): Promise<void> {
-  const { body, source } = await findModel(what, flags.store ?? DEFAULT_STORE);
+  const { body, source } = await findModel(what, flags);
   const model = decodeModel(body, source);
-  if (model.table.toLowerCase() !== MAIN_TABLE) {
-    const message = `The model was trained on the table "${model.table}" of its job, so these rows must be in that table's form.`;
-    reportWarnings([{ code: 'trained-on-stage', message }]);
-  }
-  const input = withReadOptions({ nulls: model.nulls }, flags);
-  const job = parseJob({ name: 'predict', input, stages: { predictions: { kind: 'score' } } });
+  if (model.table.toLowerCase() !== MAIN_TABLE) reportWarnings([trainedOnStage(model.table)]);
+  const job = parseJob({ name: 'predict', input: { nulls: model.nulls }, stages: { predictions: { kind: 'score' } } });
+  const order = {
+    job: job.name,
+    found: { job },
+    paths: { [MAIN_TABLE]: flags.input },
+    read: readOptionsOf(flags),
+    model: body,
+  };
   // The store is where the model is. The work is of no use afterwards, and holds a copy of the rows.
-  await withEngine({ ...flags, store: undefined }, true, (engine) =>
-    runStage(
-      engine,
-      { job, paths: { [MAIN_TABLE]: flags.input }, model: body },
-      'predictions',
-      { ...flags, store: undefined },
-      (rows) => {
-        const stamp = [model.version, new Date().toISOString()];
-        async function* stamped(): AsyncIterable<Json[][]> {
-          for await (const chunk of rows.chunks) yield chunk.map((row) => [...row, ...stamp]);
-        }
-        const columns = [
-          ...rows.columns,
-          { name: 'modelVersion', type: 'VARCHAR' },
-          { name: 'timestamp', type: 'TIMESTAMP' },
-        ];
-        return printRows({ ...rows, columns, chunks: stamped() }, flags.format);
-      },
-    ),
+  const here = { ...flags, store: undefined, stack: undefined, engine: undefined };
+  await withRunner(here, true, (runner) =>
+    runStage(runner, order, 'predictions', here, (rows) => printRows(stamped(rows, model.version), flags.format)),
   );
 }
 
-async function findModel(what: string, store: string): Promise<{ body: Buffer; source: string }> {
-  if (existsSync(what) && !(JOB_NAME.test(what) && statSync(what).isDirectory())) {
-    if (statSync(what).isDirectory())
-      throw new UserError('bad-model', `${what} is a folder. Give a model's file, such as models/model.json in it.`);
-    return { body: await readFile(what), source: what };
+function stamped(rows: Rows, version: string): Rows {
+  const stamp = [version, new Date().toISOString()];
+  async function* chunks(): AsyncIterable<Json[][]> {
+    for await (const chunk of rows.chunks) yield chunk.map((row) => [...row, ...stamp]);
   }
-  if (!JOB_NAME.test(what)) throw new UserError('missing-file', `There is no model file ${what}. Check the path.`);
-  return latestModel(await openStore(store), what);
+  // An id column that has one of the stamp's names gives way.
+  const names = distinctNames([...STAMP, ...rows.columns].map(({ name }) => name)).slice(STAMP.length);
+  return {
+    ...rows,
+    columns: [...rows.columns.map(({ type }, index) => ({ name: names[index], type })), ...STAMP],
+    chunks: chunks(),
+  };
 }

@@ -5,8 +5,8 @@ import { MAIN_TABLE, tableNameSchema } from '../job/schema.js';
 import { validate } from '../job/validate.js';
 import type { ReadFlags } from './flags.js';
 
-/** The input settings that the flags give, laid over a job's own. */
-export function withReadOptions<Options extends ReadOptions>(own: Options, flags: ReadFlags): Options {
+/** The input settings that the flags give. */
+export function readOptionsOf(flags: ReadFlags): ReadOptions {
   const list = (text?: string): string[] | undefined => text?.split(',').map((item) => item.trim());
   const types = flags.type?.map((pair) => {
     const at = pair.lastIndexOf('=');
@@ -15,14 +15,14 @@ export function withReadOptions<Options extends ReadOptions>(own: Options, flags
   });
   const given = {
     ...Object.fromEntries(Object.keys(readOptionsSchema.shape).map((name) => [name, flags[name]])),
-    types: types && { ...own.types, ...Object.fromEntries(types) },
+    types: types && Object.fromEntries(types),
     names: list(flags.names),
     nulls: list(flags.nulls),
     header: flags.header === 'true' || flags.header === 'false' ? flags.header === 'true' : flags.header,
     sheet: /^\d+$/.test(flags.sheet ?? '') ? Number(flags.sheet) : flags.sheet,
   };
   const set = Object.entries(given).filter(([, value]) => value !== undefined);
-  return { ...own, ...validate(readOptionsSchema, Object.fromEntries(set), 'A flag', 'bad-flag') };
+  return validate(readOptionsSchema, Object.fromEntries(set), 'A flag', 'bad-flag');
 }
 
 /** Sorts `--input PATH` and `--input NAME=PATH` by table. */

@@ -1,24 +1,29 @@
 import { UserError } from '../common/errors.js';
-import { suggest } from '../common/names.js';
-import { keys } from '../runtime/keys.js';
-import { unfinishedRuns } from '../runtime/lease.js';
-import { readDocument } from '../runtime/store.js';
-import type { Manifest } from '../stages/manifest.js';
-import { concludeRun, type OutcomeFlags } from './conclude.js';
-import type { EngineFlags } from './flags.js';
-import { checkWritable, follow, withEngine } from './session.js';
+import { runnerFor, storeAt } from '../engines/open.js';
+import { findRun, type RunStatus } from '../engines/run-status.js';
+import type { Runner } from '../engines/runner.js';
+import { concludeRun } from './conclude.js';
+import type { EngineFlags, OutcomeFlags } from './flags.js';
+import { checkWritable, seeThrough } from './session.js';
 
 export async function resumeCommand(id: string | undefined, flags: EngineFlags & OutcomeFlags): Promise<void> {
   await checkWritable('--out', flags.out);
-  await withEngine(flags, false, async (engine) => {
-    const { store } = engine;
-    const runs = (await unfinishedRuns(store)).map(({ header }) => header.runId);
-    const run = id ?? runs.at(-1);
-    const manifest = run && runs.includes(run) ? await readDocument<Manifest>(store, keys.manifest(run)) : undefined;
-    if (!manifest) {
-      const what = id ? `unfinished run "${id}"` : 'unfinished run';
-      throw new UserError('unknown-run', `There is no ${what} in ${store.location}.${suggest(id ?? '', runs)}`);
-    }
-    await concludeRun(store, await follow(engine, manifest, flags), flags);
+  await withUnfinished(id, flags, async (runner, run) => {
+    await runner.wake?.(run);
+    await concludeRun(runner.store, await seeThrough(runner, run, flags), flags);
   });
+}
+
+/** Acts on an unfinished run, with the runner for the engine that it began on. */
+export async function withUnfinished(
+  id: string | undefined,
+  flags: EngineFlags,
+  action: (runner: Runner, run: RunStatus) => Promise<void>,
+): Promise<void> {
+  const store = await storeAt(flags);
+  const run = await findRun(store, id);
+  if (run.endedAt)
+    throw new UserError('run-ended', `Run ${run.runId} has ended (${run.status}). Its results are in ${run.results}`);
+  const runner = await runnerFor(store, run.engine, flags.workers);
+  await action(runner, run).finally(() => runner.close());
 }

@@ -1,37 +1,42 @@
 import { mkdir, mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { messageOf, UserError } from '../common/errors.js';
+import { fromFailure, messageOf, UserError } from '../common/errors.js';
 import { LocalEngine } from '../engines/local/engine.js';
-import { isS3, openStore } from '../engines/local/open-store.js';
-import type { Manifest } from '../stages/manifest.js';
+import { isS3 } from '../engines/local/open-store.js';
+import { DEFAULT_STORE, runnerFor, storeAt } from '../engines/open.js';
+import type { Order, Runner, Watcher } from '../engines/runner.js';
+import { isRemote } from '../job/engine.js';
+import type { Turn } from '../runtime/driver.js';
+import type { RunHeader } from '../runtime/run-state.js';
+import type { Alert } from '../serve/alerts.js';
+import type { PlannedStage } from '../stages/forecast.js';
 import type { Metrics } from '../stages/metrics.js';
-import { DEFAULT_STORE, type EngineFlags } from './flags.js';
+import type { EngineFlags } from './flags.js';
 import { createDisplay } from './progress.js';
 import { Interrupted, tell } from './terminal.js';
 
-/** Runs a command with an engine. With `temporary`, and no `--store`, nothing of the run is left afterwards. */
-export async function withEngine(
+/** Runs a command with a runner. With `temporary`, and no store given, nothing of a local run is left afterwards. */
+export async function withRunner<T>(
   flags: EngineFlags,
   temporary: boolean,
-  action: (engine: LocalEngine) => Promise<void>,
-): Promise<void> {
-  if (flags.engine === 'lambda' || flags.engine === 'emr') {
-    const cure = "To run on Lambda, upload the file to the stack's bucket, under input/<job>/.";
-    throw new UserError(
-      'unsupported-engine',
-      `The command line cannot start a run on the ${flags.engine} engine. ${cure}`,
-    );
-  }
-  const folder = temporary && !flags.store ? await mkdtemp(join(tmpdir(), 'mayfly-')) : undefined;
-  const engine = new LocalEngine(await openStore(folder ?? flags.store ?? DEFAULT_STORE), flags.workers);
-  engine.pool.warm(2);
+  action: (runner: Runner) => Promise<T>,
+): Promise<T> {
+  const here = !isRemote(flags.engine) && flags.stack === undefined;
+  if (here && (!temporary || flags.store)) await checkWritable('--store', flags.store ?? DEFAULT_STORE);
+  const folder = here && temporary && !flags.store ? await mkdtemp(join(tmpdir(), 'mayfly-')) : undefined;
+  const runner = await runnerFor(await storeAt(folder ? { store: folder } : flags), flags.engine, flags.workers);
   try {
-    await action(engine);
+    return await action(runner);
   } finally {
-    await engine.pool.close();
+    await runner.close();
     if (folder) await rm(folder, { recursive: true, force: true, maxRetries: 3 });
   }
+}
+
+/** A run is planned on this machine, whichever engine it is for. */
+export function planOf(runner: Runner, order: Order): Promise<PlannedStage[]> {
+  return runner instanceof LocalEngine ? runner.plan(order) : withRunner({}, true, (local) => planOf(local, order));
 }
 
 /** Finds out before the work, not after it, that a folder cannot be written. */
@@ -45,29 +50,44 @@ export async function checkWritable(flag: string, folder: string | undefined): P
   });
 }
 
-/** Drives a run to its end, with progress, and stops the workers at Ctrl-C. */
-export async function follow(
-  engine: LocalEngine,
-  manifest: Manifest,
+/** Starts a run, or takes up one that has an id, and sees it to its end with progress. Ctrl-C stops that. */
+export async function seeThrough(
+  runner: Runner,
+  what: Order | RunHeader,
   flags: EngineFlags,
   resumable = true,
 ): Promise<Metrics> {
   const stop = new AbortController();
   const interrupt = (): void => stop.abort();
-  const progress = createDisplay(flags.quiet);
-  process.once('SIGINT', interrupt).once('SIGTERM', interrupt);
-  const turn = await engine.drive(manifest, { signal: stop.signal, onProgress: progress.onProgress }).finally(() => {
+  const display = createDisplay(flags.quiet);
+  const alerts: Alert[] = [];
+  const watcher: Watcher = { ...display, signal: stop.signal, onAlert: (alert) => alerts.push(alert) };
+  let [run, turn]: [RunHeader?, Turn?] = [];
+  try {
+    run = 'runId' in what ? what : await runner.start(what, watcher);
+    process.once('SIGINT', interrupt).once('SIGTERM', interrupt);
+    turn = await runner.follow(run, watcher);
+  } finally {
     process.off('SIGINT', interrupt).off('SIGTERM', interrupt);
-    progress.end();
-  });
+    display.end();
+    // A failure is about to be told in full.
+    for (const { kind, summary } of alerts) if (kind !== 'failed') tell(`alert: ${summary}`);
+  }
   if (turn.state === 'ended') return turn.outcome as Metrics;
   if (turn.state === 'taken') {
     throw new UserError(
       'run-busy',
-      `Another process is driving run ${manifest.runId}. If it has died, try again in a minute.`,
+      `Another process is driving run ${run.runId}. If it has died, try again in a minute.`,
     );
   }
-  const store = flags.store ? ` --store ${JSON.stringify(flags.store)}` : '';
-  tell(resumable ? `Stopped. To go on from here: mayfly resume ${manifest.runId}${store}` : 'Stopped.');
+  const given = isRemote(run.engine) || flags.stack ? runner.store.location : flags.store;
+  const named = `${run.runId}${given ? ` --store ${/^[\w:./-]+$/.test(given) ? given : `"${given}"`}` : ''}`;
+  const onward = resumable ? ` To go on from here: mayfly resume ${named}` : '';
+  if (turn.state === 'paused' && turn.cause) throw fromFailure({ ...turn.cause, message: turn.cause.message + onward });
+  tell(
+    isRemote(run.engine)
+      ? `The run goes on in AWS.\n  To follow it: mayfly resume ${named}\n  To end it:    mayfly cancel ${named}`
+      : `Stopped.${onward}`,
+  );
   throw new Interrupted();
 }

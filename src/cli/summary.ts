@@ -1,36 +1,56 @@
-import { relative } from 'node:path';
+import { join, relative } from 'node:path';
 import { listOf } from '../common/names.js';
-import { counted } from '../common/quantities.js';
+import { counted, formatCount } from '../common/quantities.js';
+import { isRemote } from '../job/engine.js';
+import { BATCH_STAGE, type BatchMetrics } from '../serve/batch-metrics.js';
 import type { Metrics } from '../stages/metrics.js';
 import type { TrainMetrics } from '../stages/train/results.js';
-import { printable } from './terminal.js';
+import { type Field, formatDollars, formatFields } from './fields.js';
 
 export function formatSummary(metrics: Metrics, location: string): string {
+  const { job, kind, engine, input, registry, work } = metrics;
   const seconds = (Date.parse(metrics.endedAt) - Date.parse(metrics.submittedAt)) / 1000;
-  const tables = Object.entries(metrics.stages).filter(([, { kind, rows }]) => rows !== undefined && kind !== 'train');
-  const nearby = relative('', location);
-  const lines = [
+  const inBucket = location.startsWith('s3://');
+  const folder = inBucket || relative('', location).startsWith('..') ? location : relative('', location) || '.';
+  return formatFields(`${job} ${kind === 'batch' ? 'scored a batch' : 'succeeded'} in ${seconds.toFixed(1)} s`, [
+    ['input', input && `${counted(input.rows, 'row')} × ${counted(input.columns.length, 'column')}`],
+    ...(kind === 'batch' ? batchFields(metrics.stages[BATCH_STAGE] as unknown as BatchMetrics) : stageFields(metrics)),
     [
-      'input',
-      metrics.input && `${counted(metrics.input.rows, 'row')} × ${counted(metrics.input.columns.length, 'column')}`,
+      'version',
+      registry && `${registry.number}, ${registry.promoted ? 'now current' : 'not made current'}. ${registry.reason}`,
     ],
-    [
-      'tables',
-      listOf(
-        tables.map(([name]) => name),
-        6,
-      ),
-    ],
-    ...Object.entries(metrics.stages).flatMap(([name, stage]) =>
-      stage.kind === 'train' ? [[name, modelLine(stage as unknown as TrainMetrics)]] : [],
-    ),
-    ['results', location.startsWith('s3://') || nearby.startsWith('..') ? location : nearby || '.'],
-  ].filter(([, text]) => text);
-  const head = `${metrics.job} succeeded in ${seconds.toFixed(1)} s`;
-  return `${[head, ...lines.map(([label = '', text]) => `  ${label.padEnd(8)} ${text}`)].map((line) => printable(line)).join('\n')}\n`;
+    ['cost', isRemote(engine) && work ? `about ${formatDollars(work.cost.total)}` : undefined],
+    ['results', folder],
+    ['report', inBucket ? `${folder.replace(/\/$/, '')}/report.html` : join(folder, 'report.html')],
+  ]);
+}
+
+function stageFields({ stages }: Metrics): Field[] {
+  const all = Object.entries(stages);
+  const tables = all.filter(([, { kind, rows }]) => rows !== undefined && kind !== 'train').map(([name]) => name);
+  const trained = all.filter(([, { kind }]) => kind === 'train');
+  return [
+    ['tables', listOf(tables, 6)],
+    ...trained.map(([name, stage]): Field => [name, modelLine(stage as unknown as TrainMetrics)]),
+  ];
 }
 
 function modelLine({ best, metric, test, baseline, target }: TrainMetrics): string {
   const [score, nothing] = [test[metric], baseline[metric]].map((value) => value?.toPrecision(3) ?? 'undefined');
   return `${best.name} predicts ${target} with test ${metric} ${score} (baseline ${nothing})`;
+}
+
+function batchFields({ modelVersion, threshold, flagged, atRisk, drift, live }: BatchMetrics): Field[] {
+  const first = atRisk.slice(0, 3).map(({ id, row, score }) => `${id ?? `row ${row}`} (${score.toPrecision(3)})`);
+  const moved = drift && [...drift.features, drift.prediction].filter(({ drifted }) => drifted).map(({ name }) => name);
+  const scores = (['auc', 'accuracy', 'rmse', 'r2'] as const).flatMap((name) =>
+    typeof live?.[name] === 'number' ? `${name} ${live[name].toPrecision(3)}` : [],
+  );
+  return [
+    ['model', modelVersion],
+    ['flagged', flagged === undefined ? undefined : `${formatCount(flagged)} reach the threshold of ${threshold}`],
+    ['at risk', first.join(', ')],
+    ['drift', drift?.judged ? listOf(moved ?? []) || 'none' : 'too few rows to tell'],
+    ['live', live && `${scores.join(', ')} on the ${counted(live.rows, 'row')} with a target`],
+  ];
 }

@@ -19,4 +19,7 @@ export const limits = {
   /** Features once they are encoded. */
   modelInputs: 5000,
   pcaInputs: 1000,
+  /** A function URL takes and gives 6 MB. */
+  requestBytes: 5 * MB,
+  requestRows: 10_000,
 };

@@ -19,6 +19,11 @@ export const emrSchema = z.strictObject({
 
 export type EmrSpec = z.output<typeof emrSchema>;
 
+/** Whether a run on an engine is driven by a deployed stack, and not by a process on this machine. */
+export function isRemote(engine: string | undefined): engine is z.output<typeof engineSchema> {
+  return engine === 'lambda' || engine === 'emr';
+}
+
 /** Whether a `sql` or `train` stage goes to Spark in a run on an engine. On the local engine none does. */
 export function goesToSpark(runEngine: string, stage: { engine?: string }): boolean {
   if (runEngine === 'local' || stage.engine === 'lambda') return false;

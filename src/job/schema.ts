@@ -3,6 +3,7 @@ import { limits } from '../common/limits.js';
 import { parseSize } from '../common/quantities.js';
 import { readOptionsSchema } from '../input/options.js';
 import { emrSchema, engineSchema } from './engine.js';
+import { servingFields } from './serving.js';
 
 /** The table that a job's main input becomes. */
 export const MAIN_TABLE = 'data';
@@ -43,6 +44,25 @@ const inputSchema = readOptionsSchema.extend({ checks: z.record(z.string(), chec
 
 export type InputSpec = z.output<typeof inputSchema>;
 
+const servingSchema = z
+  .strictObject({ ...servingFields, input: inputSchema.default({}) })
+  .refine(
+    ({ alertAbove, alertBelow }) => alertAbove === undefined || alertBelow === undefined,
+    'expected alertAbove or alertBelow, not both',
+  );
+
+export type Serving = z.output<typeof servingSchema>;
+
+/** A job can only tighten the stack's own bounds. */
+const limitsSchema = z
+  .strictObject({
+    tasks: z.int().positive(),
+    handovers: z.int().min(0),
+    hours: z.number().positive(),
+    dollars: z.number().positive(),
+  })
+  .partial();
+
 /** A job's fields. The stages layer supplies what a stage is, so that this layer knows no stage kind. */
 export function jobSchema<Stage extends z.ZodType>(stage: Stage) {
   return z.strictObject({
@@ -56,6 +76,8 @@ export function jobSchema<Stage extends z.ZodType>(stage: Stage) {
     emr: emrSchema.optional(),
     input: inputSchema.extend({ id: z.string().optional() }).default({}),
     inputs: z.record(tableNameSchema, inputSchema.extend({ path: z.string().min(1).optional() })).default({}),
+    serving: servingSchema.prefault({}),
+    limits: limitsSchema.optional(),
     stages: z
       .record(tableNameSchema, stage)
       .refine((stages) => Object.keys(stages).length > 0, 'expected at least one stage')

@@ -1,7 +1,7 @@
 import type { ColumnType, Reading } from '../input/reading.js';
 import type { Frame, Label, Task } from './data/frame.js';
 import { createEncoder, type Preparation, widthOf } from './features/preparation.js';
-import { compile, decide, type Predictor } from './predictor.js';
+import { compile, type Decision, decide, type Predictor } from './predictor.js';
 
 /** A column that a model reads or derives. */
 export interface ModelColumn extends Reading {
@@ -44,46 +44,77 @@ export interface Predictions {
 }
 
 const CHUNK_CELLS = 1 << 15;
+/** Bounds the memory of a model with many classes. */
+const OUTPUTS_AT_ONCE = 1 << 22;
 
-/** Gives a function that predicts for some rows of a frame whose first columns are the model's features. */
-export function compileModel(model: Model): (frame: Frame, rows?: Int32Array) => Predictions {
+/** Gives a function from some rows of a frame to their values, or to each class's probability, row after row. */
+export function compileOutputs(model: Model): (frame: Frame, rows?: Int32Array) => Float64Array {
   const classes = model.classes?.length ?? 0;
-  const positive = model.positive === undefined ? undefined : model.classes?.indexOf(model.positive);
-  const decision = { classes, positive, threshold: model.threshold };
   const predict = compile(model.predictor, classes);
   const size = Math.max(64, Math.floor(CHUNK_CELLS / widthOf(model.preparation)));
+  const width = Math.max(1, classes);
   return (frame, rows = new Int32Array(frame.rows).map((_, row) => row)) => {
     const encode = createEncoder(model.preparation, frame);
-    const [prediction, probability, confidence] = [0, 1, 2].map(() => new Float64Array(rows.length));
+    const outputs = new Float64Array(rows.length * width);
     for (let first = 0; first < rows.length; first += size) {
       const chunk = rows.subarray(first, first + size);
-      const outputs = predict(encode(chunk), chunk.length);
-      if (classes === 0) prediction.set(outputs, first);
-      for (let i = 0; classes > 0 && i < chunk.length; i++) {
-        const chosen = decide(outputs, i, decision);
-        prediction[first + i] = chosen;
-        confidence[first + i] = outputs[i * classes + chosen];
-        probability[first + i] = outputs[i * classes + (positive ?? 0)];
-      }
+      outputs.set(predict(encode(chunk), chunk.length).subarray(0, chunk.length * width), first * width);
     }
-    return {
-      prediction,
-      probability: positive === undefined ? undefined : probability,
-      confidence: classes > 0 ? confidence : undefined,
-    };
+    return outputs;
   };
 }
 
+export function decisionOf({ classes, positive, threshold }: Model): Decision {
+  return {
+    classes: classes?.length ?? 0,
+    positive: positive === undefined ? undefined : classes?.indexOf(positive),
+    threshold,
+  };
+}
+
+export function predictionsFrom(model: Model, outputs: Float64Array): Predictions {
+  const decision = decisionOf(model);
+  const { classes, positive } = decision;
+  if (classes === 0) return { prediction: outputs };
+  const prediction = new Float64Array(outputs.length / classes).map((_, row) => decide(outputs, row, decision));
+  return {
+    prediction,
+    probability: positive === undefined ? undefined : prediction.map((_, row) => outputs[row * classes + positive]),
+    confidence: prediction.map((chosen, row) => outputs[row * classes + chosen]),
+  };
+}
+
+/** Gives a function that predicts for some rows of a frame whose first columns are the model's features. */
+export function compileModel(model: Model): (frame: Frame, rows?: Int32Array) => Predictions {
+  const outputsOf = compileOutputs(model);
+  const size = Math.ceil(OUTPUTS_AT_ONCE / (model.classes?.length ?? 1));
+  return (frame, rows = new Int32Array(frame.rows).map((_, row) => row)) => {
+    if (rows.length <= size) return predictionsFrom(model, outputsOf(frame, rows));
+    const all: Partial<Predictions> = {};
+    for (let first = 0; first < rows.length; first += size) {
+      const some = predictionsFrom(model, outputsOf(frame, rows.subarray(first, first + size)));
+      for (const name of ['prediction', 'probability', 'confidence'] as const) {
+        if (!some[name]) continue;
+        all[name] ??= new Float64Array(rows.length);
+        all[name].set(some[name], first);
+      }
+    }
+    return all as Predictions;
+  };
+}
+
+const WIDER: Partial<Record<ColumnType, ColumnType>> = { integer: 'double', date: 'timestamp' };
+
 /**
- * The types in which to read rows for a model. Whole numbers may now have a fraction, unless SQL derives a feature
- * from them and so depends on their type. An id is read as text only if it was text, and is otherwise left to guess.
+ * The types in which to read rows for a model. Whole numbers may now have a fraction and dates a time, unless SQL
+ * derives a feature from them and so depends on their type. An id is read as text if it was text, and is otherwise guessed.
  */
 export function columnsToRead({ inputs, derive, id }: Model): ModelColumn[] {
   const derivedFrom = (name: string): boolean =>
     derive.some(({ sql }) => sql.toLowerCase().includes(name.toLowerCase().replaceAll('"', '""')));
-  const columns = inputs.map(
-    (input): ModelColumn =>
-      input.type === 'integer' && !derivedFrom(input.name) ? { ...input, type: 'double' } : input,
-  );
+  const columns = inputs.map((input) => ({
+    ...input,
+    type: (!derivedFrom(input.name) && WIDER[input.type]) || input.type,
+  }));
   return id?.type === 'text' ? [...columns, { name: id.name, type: id.type }] : columns;
 }

@@ -19,5 +19,5 @@ export interface Cluster {
   /** Lets go of whatever the run holds. It is called when the run ends, however it does, and may be called again. */
   release(): Promise<void>;
   /** What the cluster has cost so far, if it costs anything. */
-  dollars?(): Promise<number>;
+  dollars?(): Promise<number | undefined>;
 }

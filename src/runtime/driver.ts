@@ -57,8 +57,9 @@ export async function drive(run: RunHeader, program: Program, driver: DriverSetu
     outcome = (await readOutcome()) ?? mine;
   }
   // The lease stays until these are done, so the sweep brings another driver if this one dies now.
-  await driver.cluster?.release();
-  await driver.announce?.(outcome);
+  const duties = [driver.cluster?.release(), driver.announce?.(outcome)];
+  await Promise.allSettled(duties);
+  await Promise.all(duties);
   await closeRun(store, outcome);
   return { state: 'ended', outcome };
 }

@@ -12,6 +12,7 @@ export const keys = {
   /** What the command line asks of a deployed stack: `<run>/start.json` and `<run>/wake.json`. */
   requests: 'requests/',
   request: (run: string, what: 'start' | 'wake'): string => `requests/${run}/${what}.json`,
+  requestFiles: (run: string): string => `requests/${run}/files/`,
   work: (run: string): string => `work/${run}/`,
   manifest: (run: string): string => `work/${run}/run.json`,
   jobCode: (run: string): string => `work/${run}/job.mjs`,

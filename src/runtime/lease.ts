@@ -4,7 +4,7 @@ import type { Clock } from './clock.js';
 import { keys } from './keys.js';
 import type { Progress } from './progress.js';
 import type { RunHeader } from './run-state.js';
-import { readDocument, type Store, updateDocument } from './store.js';
+import { createDocument, readDocument, type Store, updateDocument } from './store.js';
 
 const LEASE_MILLISECONDS = 60_000;
 /** Often, since a renewal also shows the run's progress and is how its driver hears of a cancellation. */
@@ -42,6 +42,12 @@ export interface LeaseSetup {
 
 export function isHeld(lease: Lease, { clock, isDead }: Pick<LeaseSetup, 'clock' | 'isDead'>): boolean {
   return lease.expiresAt > clock.now() && !isDead?.(lease.holder);
+}
+
+/** Lists a run as unfinished before any driver has it, so that it can be seen, cancelled and swept up. */
+export async function enlist(store: Store, header: RunHeader): Promise<void> {
+  const lease: Lease = { header, holder: '', expiresAt: 0, turns: 0, commits: -1, stalls: 0 };
+  await createDocument(store, keys.lease(header.runId), lease);
 }
 
 /** Gives the lease, or undefined while another driver has it. `commits` is how many the run has now. */

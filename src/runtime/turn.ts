@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import { type Failure, MayflyError, toFailure, UserError } from '../common/errors.js';
+import { type Failure, MayflyError, toFailure } from '../common/errors.js';
 import { type Bounds, checkBound } from './bounds.js';
 import type { Cluster } from './cluster.js';
 import { holdLease, type Lease, type LeaseSetup } from './lease.js';
@@ -44,7 +44,7 @@ export interface Stop {
 }
 
 export const CANCELLED = 'cancelled';
-const cancellation = (): UserError => new UserError(CANCELLED, 'The run was cancelled.');
+const cancellation = (): MayflyError => new MayflyError(CANCELLED, 'The run was cancelled.');
 
 /** Runs a program from its commits until it finishes, or until this driver must stop. */
 export async function takeTurn(program: Program, setup: TurnSetup, lease: Lease, commits: Set<string>): Promise<Stop> {

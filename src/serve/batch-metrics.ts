@@ -1,6 +1,9 @@
 import type { Label } from '../ml/data/frame.js';
 import type { Scores } from '../ml/evaluation/scores.js';
 
+/** The one stage of a run that scores a batch, and the table of its predictions. */
+export const BATCH_STAGE = 'predictions';
+
 /** How far one column of a batch has moved from the training rows. */
 export interface Shift {
   name: string;
@@ -27,7 +30,7 @@ export interface RankedRow {
   prediction: Label | null;
   /** The probability of the positive class or, for a regression, the prediction. */
   score: number;
-  /** The features that raised the score most, each with how much lower it would be at a typical value. */
+  /** The features that pushed the score most towards risk, each with its share of the gap to a typical row's. */
   reasons: { feature: string; effect: number }[];
 }
 
@@ -48,6 +51,7 @@ export interface BatchMetrics {
 
 /** What the registry made of a run's model, in `metrics.json` under `registry`. */
 export interface Promotion {
+  number: number;
   version: string;
   promoted: boolean;
   reason: string;

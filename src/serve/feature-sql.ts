@@ -1,5 +1,5 @@
 import { codeOf, messageOf, UserError } from '../common/errors.js';
-import { didYouMean, findSimilar, listOf } from '../common/names.js';
+import { isTemporal } from '../input/reading.js';
 import { type Frame, RARE } from '../ml/data/frame.js';
 import type { Model, ModelColumn } from '../ml/model.js';
 import { readDoubles } from '../sql/arrays.js';
@@ -41,6 +41,12 @@ export function textCounts(query: string, name: string): string {
   return `SELECT v, count(*) AS n FROM (SELECT ${identifier(name)}::VARCHAR AS v FROM (${query})) WHERE v IS NOT NULL GROUP BY v`;
 }
 
+/** SQL for a column that is not text as a frame holds it: a null is NaN, and a date is days since 1970. */
+export function numberSql({ name, type }: ModelColumn): string {
+  const value = identifier(name);
+  return `coalesce(${isTemporal(type) ? `epoch(${value}) / 86400` : `${value}::DOUBLE`}, 'NaN')`;
+}
+
 /** Reads some columns of a query as numbers. Gives also how many rows have each level of a text column. */
 export async function readFrame(
   session: Session,
@@ -55,8 +61,7 @@ export async function readFrame(
     for (const [index, { name, type }] of columns.entries()) {
       const value = identifier(name);
       if (type !== 'text') {
-        const number = type === 'date' || type === 'timestamp' ? `epoch(${value}) / 86400` : `${value}::DOUBLE`;
-        items.push(`coalesce(${number}, 'NaN')`);
+        items.push(numberSql({ name, type }));
         continue;
       }
       const found = await session.rows<[string, bigint]>(
@@ -85,20 +90,4 @@ async function levelSql(session: Session, text: string, levels: readonly string[
     code = `coalesce(enum_code(TRY_CAST(${text} AS ${type}))::INTEGER, ${RARE})`;
   }
   return `CASE WHEN ${text} IS NULL THEN 'NaN'::DOUBLE ELSE ${code} END`;
-}
-
-/** For each of a model's inputs, a table's column for it. It refuses a table that lacks any. */
-export function findInputs<T extends { name: string }>(model: Pick<Model, 'inputs'>, columns: readonly T[]): T[] {
-  const missing = model.inputs.filter(({ name }) => !findSimilar(columns, name)).map(({ name }) => name);
-  if (missing.length === 0) return model.inputs.map(({ name }) => findSimilar(columns, name) as T);
-  const spare = columns.map(({ name }) => name).filter((name) => !findSimilar(model.inputs, name));
-  const hint = didYouMean(missing[0], spare);
-  const list = listOf(
-    missing.map((name) => `"${name}"`),
-    8,
-  );
-  throw new UserError(
-    'missing-column',
-    `The model needs the column${missing.length > 1 ? 's' : ''} ${list}, which the input lacks.${hint || ' An empty column will do.'}`,
-  );
 }

@@ -25,6 +25,13 @@ export function labelSql(model: Outline, column: string): string {
   return `[${model.classes.map((label) => literal(String(label))).join(', ')}][(${column})::INTEGER + 1]::${predictionType(model)}`;
 }
 
+/** The other way: SQL for the position of the label in a column, which is null for one that the model lacks. */
+export function positionSql(model: Outline, column: string): string {
+  if (!model.classes) return `TRY_CAST(${column} AS DOUBLE)`;
+  const labels = `[${model.classes.map((label) => literal(String(label))).join(', ')}]::${predictionType(model)}[]`;
+  return `(list_position(${labels}, TRY_CAST(${column} AS ${predictionType(model)})) - 1)::DOUBLE`;
+}
+
 /** Puts predictions and any further arrays into the table `__predicted`, and gives SQL for `predictionColumns`. */
 export async function mountPredictions(
   session: Session,

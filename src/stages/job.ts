@@ -1,4 +1,7 @@
 import { z } from 'zod';
+import { UserError } from '../common/errors.js';
+import { findNamed, suggest } from '../common/names.js';
+import type { ReadOptions } from '../input/options.js';
 import { orderStages } from '../job/order.js';
 import { jobSchema, MAIN_TABLE } from '../job/schema.js';
 import { validate } from '../job/validate.js';
@@ -26,6 +29,22 @@ export function kindOf(spec: StageSpec): StageKind {
 
 export function inputNames(job: Job): string[] {
   return [MAIN_TABLE, ...Object.keys(job.inputs)];
+}
+
+/** An input table's name as the job spells it. */
+export function inputNamed(job: Job, name: string): string {
+  const found = findNamed(
+    inputNames(job).map((each) => ({ name: each })),
+    name,
+  );
+  if (found) return found.name;
+  throw new UserError('unknown-table', `The job has no input table "${name}".${suggest(name, inputNames(job))}`);
+}
+
+/** The job with some settings for reading its main input laid over its own. */
+export function withReadOptions(job: Job, read: ReadOptions = {}): Job {
+  const types = read.types && { types: { ...job.input.types, ...read.types } };
+  return { ...job, input: { ...job.input, ...read, ...types } };
 }
 
 /** The job's stages in an order in which they can run, each with the tables that it reads. */

@@ -2,6 +2,7 @@ import { MB } from '../common/quantities.js';
 import type { ModelColumn } from '../ml/model.js';
 import type { Blob } from '../runtime/blobs.js';
 import type { RunHeader } from '../runtime/run-state.js';
+import type { TrainingSource } from '../serve/registry.js';
 import type { Job } from './job.js';
 
 /** Bytes in a store that need not be the run's own. */
@@ -25,8 +26,9 @@ export interface Manifest extends RunHeader {
   partitionBytes: number;
   /** Set when the input is a job's generated sample. */
   synthetic?: boolean;
-  /** For a run that applies a model which it does not train: its key, and the columns that it reads. */
-  model?: { key: string; columns: ModelColumn[] };
+  /** A model that the run applies and does not train, and the columns that it reads. A batch has its version's details. */
+  model?: { key: string; columns: ModelColumn[]; details?: string };
+  source?: TrainingSource;
 }
 
 export const DEFAULT_SEED = 42;

@@ -1,7 +1,8 @@
 import type { AnyOperation } from '../runtime/task.js';
 import { ingestOperations } from './ingest/index.js';
 import { STAGE_KINDS } from './kinds.js';
-import { exportOperation, previewOperation } from './tables/export.js';
+import { servingOperations } from './serving/operations.js';
+import { csvOperation, exportOperation, previewOperation } from './tables/export.js';
 import { fetchOperation } from './tables/query.js';
 import { queryOperation } from './tables/steps.js';
 
@@ -12,5 +13,7 @@ export const operations: AnyOperation[] = [
   fetchOperation,
   exportOperation,
   previewOperation,
+  csvOperation,
+  ...servingOperations,
   ...Object.values(STAGE_KINDS).flatMap((kind) => kind.operations),
 ];

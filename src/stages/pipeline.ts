@@ -8,6 +8,7 @@ import type { Scheduler } from '../runtime/scheduler.js';
 import type { Store } from '../runtime/store.js';
 import type { Invoker } from '../runtime/task.js';
 import type { Program } from '../runtime/turn.js';
+import type { Promotion } from '../serve/batch-metrics.js';
 import type { Table } from '../sql/table.js';
 import { checkFits, forecast, type PlannedStage } from './forecast.js';
 import { checkId, runChecks } from './ingest/checks.js';
@@ -16,15 +17,18 @@ import type { Ingested, SurveyedInput } from './ingest/input.js';
 import { inputNames, kindOf, stageOrder } from './job.js';
 import type { Manifest } from './manifest.js';
 import { type Metrics, tableMetrics } from './metrics.js';
-import { publish } from './publish.js';
+import { publishFiles } from './publish.js';
+import { writeReport } from './report.js';
+import { prepareVersion, servedStage } from './serving/register.js';
 import { inStage, type StageContext, type StageResult } from './stage.js';
 import { exportTable } from './tables/export.js';
 import { SharedScan } from './tables/shared-scan.js';
 import { runSteps } from './tables/steps.js';
 import { countTasks, workMetrics } from './work.js';
 
-/** The name under which the tasks that write tables out are counted. No stage can have it. */
-export const PUBLISHING = '_publish';
+/** The names under which tasks that belong to no stage are counted. No stage can have them. */
+const PUBLISHING = '_publish';
+const REGISTERING = '_register';
 
 /** One turn's walk through a job: read the inputs, run each stage once its tables are there, and publish. */
 export class Pipeline implements Program {
@@ -34,6 +38,8 @@ export class Pipeline implements Program {
   private readonly models = new Map<string, string>();
   private readonly previews = new Map<string, Json[][]>();
   private published: string[] = [];
+  private register?: () => Promise<Promotion>;
+  private promotion?: Promotion;
   private scheduler?: Scheduler;
 
   constructor(
@@ -60,20 +66,19 @@ export class Pipeline implements Program {
     );
     const files = [...this.results.values()].flatMap((result) => Object.entries(result.files ?? {}));
     const all = Object.fromEntries([...rejected, ...files]);
-    await publish(this.store, manifest, all);
+    await publishFiles(this.store, keys.published(manifest), all);
     this.published = Object.keys(all);
+    this.promotion = await this.register?.();
   }
 
   async conclude(outcome: RunOutcome): Promise<void> {
-    const { renderReport } = await import('../report/index.js');
-    const html = renderReport({
+    await writeReport(this.store, {
       metrics: outcome as Metrics,
       description: this.manifest.definition.description,
       previews: Object.fromEntries(this.previews),
       files: this.published,
       tasks: this.scheduler?.records ?? [],
     });
-    await this.store.put(`${keys.published(outcome)}report.html`, Buffer.from(html));
   }
 
   /** Looks at the inputs and plans the stages, and runs nothing more. */
@@ -130,6 +135,7 @@ export class Pipeline implements Program {
       inputs: Object.keys(further).length > 0 ? further : undefined,
       warnings: synthetic ? [sample, ...warnings] : warnings,
       stages: Object.fromEntries(stages),
+      registry: this.promotion,
       work: this.scheduler && workMetrics(records, this.manifest.partitionBytes, this.scheduler.meter.cost),
     };
   }
@@ -163,6 +169,7 @@ export class Pipeline implements Program {
   private async runStages(order: Map<string, string[]>, inputs: Map<string, Table>): Promise<void> {
     const { stages } = this.manifest.definition;
     const tables = new Map([...inputs].map(([name, table]) => [name, Promise.resolve<Table | undefined>(table)]));
+    const served = servedStage(this.manifest.definition);
     const scans = this.sharedScans(order);
     const running = [...order].map(([name, reads]) => {
       const spec = stages[name];
@@ -178,20 +185,24 @@ export class Pipeline implements Program {
           .run(spec, context)
           .finally(() => scans.get(name)?.leave(name));
         if (result.model) this.models.set(name, result.model);
-        return result;
+        return { result, ready };
       });
       // A stage that failed fails the run below. Its readers just never start.
       tables.set(
         name,
         computed.then(
-          ({ table }) => table,
+          ({ result }) => result.table,
           () => new Promise<never>(() => {}),
         ),
       );
-      return computed.then(async (result) => {
-        const exported =
-          result.table &&
-          (await inStage(name, () => exportTable(this.context(PUBLISHING), name, result.table as Table)));
+      return computed.then(async ({ result, ready }) => {
+        const [exported, register] = await inStage(name, () =>
+          Promise.all([
+            result.table && exportTable(this.context(PUBLISHING), name, result.table),
+            name === served && spec.kind === 'train' && prepareVersion(this.context(REGISTERING, ready), spec, result),
+          ]),
+        );
+        if (register) this.register = register;
         const model = result.model && { [`models/${name}.json`]: result.model };
         this.results.set(name, { ...result, files: { ...exported?.files, ...model, ...result.files } });
         if (exported) this.previews.set(name, exported.preview);

@@ -1,22 +1,21 @@
 import { z } from 'zod';
 import { UserError } from '../common/errors.js';
 import { distinctNames, findNamed, findSimilar, suggest } from '../common/names.js';
-import { columnTypeOf, isNumeric, isTemporal, SQL_TYPES } from '../input/reading.js';
 import { MAIN_TABLE } from '../job/schema.js';
-import { compileModel, type Model } from '../ml/model.js';
+import { compileModel } from '../ml/model.js';
 import type { Operation } from '../runtime/task.js';
-import { checkRowExpression, findInputs, readFrame, withDerived } from '../serve/feature-sql.js';
+import { findInputs, readFeatures } from '../serve/model-inputs.js';
 import { mountPredictions, predictionColumns } from '../serve/prediction-sql.js';
-import { type Part, rowsOf, type Table, weightOf } from '../sql/table.js';
+import type { Part, Table } from '../sql/table.js';
 import { type Column, identifier } from '../sql/text.js';
-import { defineStage, type StageContext } from './stage.js';
-import { type RowRange, rangeQuery, rowRanges } from './tables/ranges.js';
+import { scoreBatch } from './serving/batch.js';
+import { boundedRanges } from './serving/ranges.js';
+import { defineStage, onlyTable, type StageContext } from './stage.js';
+import { inStableOrder } from './tables/query.js';
+import { type RowRange, rangeQuery } from './tables/ranges.js';
 import { withSession } from './tables/session.js';
 import { writePart } from './tables/write.js';
 import { loadModelAt } from './train/finish.js';
-
-/** Bounds the memory of one task's frame. */
-const MOST_CELLS = 16_000_000;
 
 interface ScoreInput {
   range: RowRange;
@@ -32,12 +31,8 @@ const scoreOperation: Operation<ScoreInput, Part> = {
   run: ({ range, model: key, keep, numbered, columns }, context) =>
     withSession(context, async (session) => {
       const model = await loadModelAt(context.store, key);
-      // A model file may come from anywhere, so its SQL gets the checks that a job's does.
-      for (const { sql } of model.derive) await checkRowExpression(session, sql);
       const rows = await rangeQuery(context, session, range);
-      const inputs = findInputs(model, range.columns).map((column, index) => inputSql(column, model.inputs[index]));
-      const query = withDerived(`SELECT ${inputs.join(', ') || 'NULL'} FROM (${rows})`, model.derive);
-      const predictions = compileModel(model)(await readFrame(session, query, model.features, range.rows));
+      const predictions = compileModel(model)(await readFeatures(session, model, rows, range));
       const number = numbered ? [`row_number() OVER () + ${range.firstRow}`] : [];
       const items = [
         ...number,
@@ -55,25 +50,10 @@ const scoreOperation: Operation<ScoreInput, Part> = {
     }),
 };
 
-/** A column in the type that the model was trained on. A fraction in a column of whole numbers is not rounded. */
-function inputSql(column: Column, input: Model['inputs'][number]): string {
-  const own = columnTypeOf(column.type);
-  const wider = (input.type === 'integer' && own === 'double') || (input.type === 'date' && own === 'timestamp');
-  return `${identifier(column.name)}${wider ? '' : `::${SQL_TYPES[input.type]}`} AS ${identifier(input.name)}`;
-}
-
 /** Adds `prediction`, `probability` and `confidence` to a table's id or to all its columns, from the model at a key. */
 async function scoreTable(context: StageContext, table: Table, key: string, repeat: 'id' | 'all'): Promise<Table> {
   const model = await loadModelAt(context.store, key);
   const inputs = findInputs(model, table.columns);
-  inputs.forEach(({ name, type }, index) => {
-    const [own, trained] = [columnTypeOf(type), model.inputs[index].type];
-    if (isTemporal(own) === isTemporal(trained) || own === 'text' || trained === 'text') return;
-    throw new UserError(
-      'bad-column',
-      `The model was trained on "${name}" as ${isNumeric(trained) ? 'a number' : `a ${trained}`}, and here it is ${own}.`,
-    );
-  });
   const id = model.id && findSimilar(table.columns, model.id.name);
   const keep = table.columns.filter((column) => repeat === 'all' || column === id);
   const added = predictionColumns(model);
@@ -83,14 +63,11 @@ async function scoreTable(context: StageContext, table: Table, key: string, repe
   const names = distinctNames([...added, ...own].map(({ name }) => name)).slice(added.length);
   const columns = [...own.map(({ type }, index) => ({ name: names[index], type })), ...added];
   const read = table.columns.filter((column) => inputs.includes(column) || keep.includes(column));
-  const rows = rowsOf(table);
-  const tasks = Math.min(
-    rows,
-    Math.ceil(Math.max(weightOf(table) / context.manifest.partitionBytes, (rows * model.features.length) / MOST_CELLS)),
-  );
   const common = { model: key, keep: keep.map(({ name }) => name), numbered, columns };
   const parts = await Promise.all(
-    rowRanges(table, read, tasks).map((range) => context.task('map', scoreOperation, { range, ...common })),
+    boundedRanges(table, read, context.manifest.partitionBytes, model.features.length).map((range) =>
+      context.task('map', scoreOperation, { range, ...common }),
+    ),
   );
   return { columns, parts, ordered: table.ordered };
 }
@@ -112,8 +89,9 @@ export const scoreStage = defineStage({
   },
 
   async run(spec, context) {
-    const [table] = context.tables.values();
+    const table = await inStableOrder(context, onlyTable(context));
     const given = context.manifest.model;
+    if (given?.details) return scoreBatch(context, table, given.key, given.details);
     if (given) return { table: await scoreTable(context, table, given.key, 'id') };
     const trained = findNamed(
       [...context.models].map(([name, key]) => ({ name, key })),

@@ -45,18 +45,16 @@ describe('the default stack', () => {
       }),
     });
     const expiring = all('AWS::S3::Bucket')[0].LifecycleConfiguration.Rules.filter((rule) => rule.ExpirationInDays);
-    expect(expiring).toEqual([
-      expect.objectContaining({
-        Prefix: 'work/',
-        ExpirationInDays: 7,
-        NoncurrentVersionExpiration: { NoncurrentDays: 1 },
-      }),
-    ]);
+    expect(expiring).toEqual(
+      ['work/', 'requests/', 'logs/emr/'].map((Prefix) =>
+        expect.objectContaining({ Prefix, ExpirationInDays: 7, NoncurrentVersionExpiration: { NoncurrentDays: 1 } }),
+      ),
+    );
   });
 
   it("fits a new account's limits", () => {
     expect(functions.map(({ Handler, Runtime }) => `${Handler} ${Runtime}`).sort()).toEqual(
-      ['driver', 'map', 'reduce'].map((name) => `${name}.handler nodejs24.x`),
+      ['driver', 'map', 'predict', 'reduce'].map((name) => `${name}.handler nodejs24.x`),
     );
     expect(
       functions.filter((each) => each.MemorySize > 3008 || each.ReservedConcurrentExecutions !== undefined),
@@ -72,7 +70,9 @@ describe('the default stack', () => {
     const prefixes = writing.flatMap(({ Resource }) =>
       [Resource].flat().map((resource) => resource['Fn::Join'][1].at(-1)),
     );
-    expect([...new Set(prefixes)].sort()).toEqual(['/active/*', '/results/*', '/work/*']);
+    expect([...new Set(prefixes)].sort()).toEqual(
+      ['active', 'alerts', 'models', 'results', 'runs', 'scores', 'work'].map((name) => `/${name}/*`),
+    );
   });
 
   it('has one bundle, with the jobs and DuckDB for x86_64', () => {
@@ -89,7 +89,7 @@ it('an arm64 stack carries DuckDB for arm64, whatever this machine is', () => {
     jobs: folderWith({ 'a.yaml': 'name: mine\nstages: {p: {kind: profile}}' }),
   });
   expect([functions.flatMap(({ Architectures }) => Architectures), machineOf(bundle, 'arm64')]).toEqual([
-    ['arm64', 'arm64', 'arm64'],
+    ['arm64', 'arm64', 'arm64', 'arm64'],
     'arm64',
   ]);
   expect([readdirSync(join(bundle, 'node_modules/@duckdb')), readdirSync(join(bundle, 'jobs'))]).toEqual([

@@ -28,8 +28,8 @@ export async function mayflyJson(args, options) {
   return JSON.parse(stdout);
 }
 
-/** A run's metrics without what may differ between equal runs: its identity, its times and its tasks. */
+/** A run's metrics without what may differ between equal runs: its identity, times, tasks and place in a registry. */
 export function results(metrics) {
-  const varying = ['runId', 'engine', 'submittedAt', 'endedAt', 'turns', 'work', 'tasks', 'fitSeconds'];
+  const varying = ['runId', 'engine', 'submittedAt', 'endedAt', 'turns', 'work', 'tasks', 'fitSeconds', 'registry'];
   return JSON.parse(JSON.stringify(metrics, (key, value) => (varying.includes(key) ? undefined : value)));
 }

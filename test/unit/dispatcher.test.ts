@@ -21,6 +21,7 @@ function driver(job = 'stages: {n: {kind: sql, sql: SELECT count(*) FROM data}}'
     jobs: { names: async () => [] },
     headUpload: (key) => store.head(key),
     send: async (message) => void sent.push(message),
+    notify: async () => {},
     log: () => {},
   };
   let turns = 0;
@@ -62,7 +63,12 @@ describe('the driver on Lambda', () => {
       holder: 'a driver that died',
       clock: { now: () => Date.now() - 61_000 },
     });
-    await acquireLease({ store, header: { runId: 'busy' }, holder: 'a driver at work', clock: systemClock });
+    await acquireLease({
+      store,
+      header: { runId: 'busy', engine: 'lambda' },
+      holder: 'a driver at work',
+      clock: systemClock,
+    });
     await handle(JSON.stringify({ type: 'sweep' }));
     expect(sent).toEqual([wake]);
     await handle(JSON.stringify(wake));

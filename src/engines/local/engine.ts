@@ -1,82 +1,90 @@
-import { randomUUID } from 'node:crypto';
 import { readdir, rm } from 'node:fs/promises';
-import { availableParallelism, hostname, tmpdir } from 'node:os';
+import { availableParallelism, tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { fingerprint } from '../../common/documents.js';
-import { codeOf } from '../../common/errors.js';
+import { UserError } from '../../common/errors.js';
 import { packageFile } from '../../common/package-files.js';
+import { DEFAULT_BOUNDS } from '../../runtime/bounds.js';
 import { systemClock } from '../../runtime/clock.js';
 import { drive, type Turn } from '../../runtime/driver.js';
 import { keys } from '../../runtime/keys.js';
-import type { Progress } from '../../runtime/progress.js';
+import { retrying } from '../../runtime/retrying.js';
+import type { RunHeader } from '../../runtime/run-state.js';
 import { Scheduler } from '../../runtime/scheduler.js';
-import type { Store } from '../../runtime/store.js';
+import { readDocument, type Store } from '../../runtime/store.js';
+import { sendAlerts } from '../../serve/alerts.js';
 import type { PlannedStage } from '../../stages/forecast.js';
 import type { Manifest } from '../../stages/manifest.js';
 import { Pipeline } from '../../stages/pipeline.js';
+import { refusal } from '../../stages/report.js';
+import type { Order, Runner, Watcher } from '../runner.js';
 import { localSpark } from '../spark/local-spark.js';
+import { isDead, newHolder } from './holder.js';
+import { submissionFor } from './orders.js';
+import { submit } from './submit.js';
 import { WorkerPool } from './worker-pool.js';
 
 const SCRATCH = '.mayfly-scratch-';
 
-export interface TurnOptions {
-  signal?: AbortSignal;
-  onProgress?(progress: () => Progress): void;
-}
-
 /** Drives runs in this process, with a pool of workers on this machine. */
-export class LocalEngine {
-  readonly pool: WorkerPool;
+export class LocalEngine implements Runner {
+  readonly store: Store;
+  private readonly pool: WorkerPool;
   private readonly scratchRoot: string;
 
-  constructor(
-    readonly store: Store,
-    workers = availableParallelism(),
-  ) {
+  constructor(store: Store, workers = availableParallelism()) {
+    this.store = retrying(store, systemClock);
     // On the store's own disk, files can be linked rather than copied, and a spill does not land in a RAM disk.
     this.scratchRoot = store.pathOf?.('work') ?? tmpdir();
     const scratch = join(this.scratchRoot, SCRATCH + newHolder());
     this.pool = new WorkerPool({ workers, scratch, entry: packageFile('dist/bundles/worker.js') });
+    this.pool.warm(2);
   }
 
-  /** Runs a stored manifest from wherever its commits leave off. */
-  async drive(manifest: Manifest, options: TurnOptions = {}): Promise<Turn> {
+  async start(order: Order): Promise<Manifest> {
+    return submit(this.store, await submissionFor(this.store, order), this.pool.concurrency, order.engine);
+  }
+
+  async follow(run: RunHeader, { signal, onProgress, onAlert }: Watcher = {}): Promise<Turn> {
     const { store, pool } = this;
-    const holder = newHolder();
-    const program = new Pipeline(manifest, store, pool.resources);
-    const turn = await drive(manifest, program, {
-      ...options,
+    const manifest = await readDocument<Manifest>(store, keys.manifest(run.runId));
+    const gone = new UserError('work-expired', 'The run has no work left to go on from. Start it again.');
+    const turn = await drive(run, manifest ? new Pipeline(manifest, store, pool.resources) : refusal(store, gone), {
+      signal,
+      onProgress,
       store,
       invoker: pool,
       cluster: localSpark(store),
       clock: systemClock,
-      holder,
+      holder: newHolder(),
       isDead,
+      // Time on one's own machine costs nothing, and a run may be resumed days later.
+      bounds: { tasks: DEFAULT_BOUNDS.tasks, ...manifest?.definition.limits },
+      passingFaults: ['worker-disk'],
+      announce: (outcome) => sendAlerts(store, outcome, async (alert) => onAlert?.(alert)),
     });
     // A folder has no rule that expires work, and work holds a copy of the data.
-    if (turn.state === 'ended') await this.discard(manifest.runId);
+    if (turn.state === 'ended') await this.discard(run.runId);
     return turn;
   }
 
   /** Plans a run without starting it. */
-  async plan(manifest: Manifest): Promise<PlannedStage[]> {
+  async plan(order: Order): Promise<PlannedStage[]> {
     const { store, pool } = this;
+    const manifest = await this.start(order);
     const { signal } = new AbortController();
     try {
-      const scheduler = new Scheduler({
-        run: manifest.runId,
-        store,
-        invoker: pool,
-        clock: systemClock,
-        signal,
-      });
+      const scheduler = new Scheduler({ run: manifest.runId, store, invoker: pool, clock: systemClock, signal });
       return await new Pipeline(manifest, store, pool.resources).plan(scheduler);
     } finally {
       await this.discard(manifest.runId);
     }
   }
 
-  async discard(run: string): Promise<void> {
+  close(): Promise<void> {
+    return this.pool.close();
+  }
+
+  private async discard(run: string): Promise<void> {
     await this.pool.close();
     await this.store.delete(keys.work(run));
     // A process that was killed could not clear its own.
@@ -84,21 +92,5 @@ export class LocalEngine {
     for (const name of names.filter((each) => each.startsWith(SCRATCH) && isDead(each.slice(SCRATCH.length)))) {
       await rm(join(this.scratchRoot, name), { recursive: true, force: true }).catch(() => {});
     }
-  }
-}
-
-/** A name for something that this process holds, from which others can tell whether it still runs. */
-function newHolder(): string {
-  return [fingerprint(hostname(), 8), process.pid, randomUUID().slice(0, 8)].join('-');
-}
-
-/** Whether a holder was a process on this machine that has since ended. */
-function isDead(holder: string): boolean {
-  const [host, pid] = holder.split('-');
-  if (host !== fingerprint(hostname(), 8)) return false;
-  try {
-    return !process.kill(Number(pid), 0);
-  } catch (error) {
-    return codeOf(error) === 'ESRCH';
   }
 }

@@ -30,6 +30,8 @@ export interface FoundJob {
   code?: Buffer;
   /** The folder from which the paths in the job start. */
   folder?: string;
+  /** The job's file, by its whole path. */
+  file?: string;
   sample?(): Promise<SampleModule>;
 }
 
@@ -39,17 +41,17 @@ export function isJobFile(path: string): boolean {
 
 export async function loadJobFile(path: string): Promise<FoundJob> {
   if (!existsSync(path)) throw new UserError('missing-file', `There is no job file ${path}.`);
-  const folder = dirname(resolve(path));
+  const place = { file: resolve(path), folder: dirname(resolve(path)) };
   if (MODULE_JOB.test(path)) {
     const code = await bundleJob(path);
-    return { job: parseJob(await importJobCode(code, path), `The job in ${path}`), code, folder };
+    return { job: parseJob(await importJobCode(code, path), `The job in ${path}`), code, ...place };
   }
   const start = await collect(createReadStream(path, { end: limits.jobFileBytes }));
   // A list, or one object on each line.
   if (/\.json$/i.test(path) && /^\s*(\[|\{.*\}\s*\n\s*\{)/.test(start.toString())) {
     throw unsupported(path, 'JSON data, not a job', 'Export the table as CSV.');
   }
-  return { job: parseJob(await parseJobFile(start, path), `The job in ${path}`), folder };
+  return { job: parseJob(await parseJobFile(start, path), `The job in ${path}`), ...place };
 }
 
 export async function jobFilesIn(folder: string | URL): Promise<Map<string, string>> {

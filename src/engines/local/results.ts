@@ -1,28 +1,23 @@
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import type { Json } from '@duckdb/node-api';
 import pLimit from 'p-limit';
 import { GB } from '../../common/quantities.js';
+import { tableNameSchema } from '../../job/schema.js';
 import { downloadBlob } from '../../runtime/blobs.js';
 import { keys } from '../../runtime/keys.js';
 import type { RunHeader } from '../../runtime/run-state.js';
-import type { Store } from '../../runtime/store.js';
+import { readDocument, type Store } from '../../runtime/store.js';
 import { Database } from '../../sql/database.js';
 import { type Column, identifier, literal } from '../../sql/text.js';
+import type { Metrics } from '../../stages/metrics.js';
 
 /** Copies a run's results into a folder or a bucket, `metrics.json` last. */
 export async function copyResults(store: Store, run: RunHeader, target: Store): Promise<void> {
   const prefix = keys.published(run);
   const paths = (await store.list(prefix)).map(({ key }) => key.slice(prefix.length));
-  // Parts that an earlier run left in a table's folder would be read as rows of this run's table.
-  const tables = paths.filter((path) => path.endsWith('/_SUCCESS')).map((path) => path.slice(0, -'/_SUCCESS'.length));
-  for (const table of tables) {
-    const stale = (await target.list(`${table}/`))
-      .map(({ key }) => key)
-      .filter((key) => /\/part-\d+\.parquet$/.test(key));
-    for (const key of [`${table}/_SUCCESS`, `${table}.csv`, ...stale]) await target.delete(key);
-  }
+  await clearEarlier(target, paths);
   const turnOf = (path: string): number => (path === 'metrics.json' ? 2 : Number(path.endsWith('/_SUCCESS')));
   for (const turn of [0, 1, 2]) {
     await pLimit(8).map(
@@ -30,6 +25,35 @@ export async function copyResults(store: Store, run: RunHeader, target: Store): 
       (path) => target.put(path, store.get(prefix + path)),
     );
   }
+}
+
+/**
+ * Removes the files that an earlier run left, and only those: they would be taken for this run's, and old parts in a
+ * table's folder would be read as its rows.
+ */
+async function clearEarlier(target: Store, coming: readonly string[]): Promise<void> {
+  const earlier = await readDocument<Partial<Metrics>>(target, 'metrics.json').catch(() => undefined);
+  await target.delete('metrics.json');
+  const stages = Object.entries(earlier?.stages ?? {}).filter(([name]) => tableNameSchema.safeParse(name).success);
+  const tables = [
+    ...stages.map(([name]) => `tables/${name}`),
+    ...(earlier?.kind === 'batch' ? ['tables/at_risk', 'tables/predictions_csv'] : []),
+    ...coming.filter((path) => path.endsWith('/_SUCCESS')).map((path) => dirname(path)),
+  ];
+  const parts = await Promise.all([...new Set(tables)].map((table) => target.list(`${table}/`)));
+  const rejected = Object.entries({ '': earlier?.input, ...earlier?.inputs }).filter(
+    ([name, input]) => input?.rejectedRows && /^[\w-]*$/.test(name),
+  );
+  const stale = [
+    ...tables.flatMap((table) => [`${table}/_SUCCESS`, `${table}.csv`]),
+    ...parts
+      .flat()
+      .map(({ key }) => key)
+      .filter((key) => /\/part-\d+\.(parquet|csv)$/.test(key)),
+    ...stages.filter(([, { kind }]) => kind === 'train').map(([name]) => `models/${name}.json`),
+    ...rejected.map(([name]) => `rejected${name && `-${name}`}.csv`),
+  ];
+  for (const key of new Set(stale)) await target.delete(key);
 }
 
 /** The rows of a table that a run published, a chunk at a time. */

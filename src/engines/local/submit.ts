@@ -3,7 +3,7 @@ import { readFile } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { encodeDocument } from '../../common/documents.js';
 import { UserError } from '../../common/errors.js';
-import { findNamed, suggest } from '../../common/names.js';
+import { findNamed } from '../../common/names.js';
 import { MB, parseSize, sum } from '../../common/quantities.js';
 import { MAIN_TABLE } from '../../job/schema.js';
 import { columnsToRead } from '../../ml/model.js';
@@ -11,7 +11,7 @@ import { decodeModel } from '../../ml/model-format.js';
 import { keys } from '../../runtime/keys.js';
 import { runIdFor } from '../../runtime/run-state.js';
 import type { Store } from '../../runtime/store.js';
-import { inputNames, stageOrder } from '../../stages/job.js';
+import { inputNamed, inputNames, stageOrder } from '../../stages/job.js';
 import { DEFAULT_PARTITION_BYTES, DEFAULT_SEED, type InputFile, type Manifest } from '../../stages/manifest.js';
 import { sparkFileKey, sparkFilesOf } from '../../stages/spark/files.js';
 import type { FoundJob, SampleModule } from './find-job.js';
@@ -30,6 +30,7 @@ export interface Submission extends FoundJob {
   sampleRows?: number;
   /** The file of a model to apply. */
   model?: Buffer;
+  more?: Pick<Manifest, 'kind' | 'model' | 'source'>;
 }
 
 /** Checks what can be checked at once, pins the inputs' versions, and stores the manifest of a new run. */
@@ -66,8 +67,8 @@ export async function submit(
       model: model && (await keepModel(store, runId, model)),
     };
     if (code) await store.put(keys.jobCode(runId), code);
-    await keepSparkFiles(store, runId, submission);
-    const document = encodeDocument(manifest);
+    for (const file of await readSparkFiles(submission)) await store.put(sparkFileKey(runId, file), file.body);
+    const document = encodeDocument({ ...manifest, ...submission.more });
     await store.put(keys.manifest(runId), document);
     // A first turn must see just what a later one will read back.
     return JSON.parse(document.toString());
@@ -84,38 +85,39 @@ async function keepModel(store: Store, runId: string, body: Buffer): Promise<Man
   return { key, columns: columnsToRead(model) };
 }
 
-async function keepSparkFiles(store: Store, runId: string, { job, folder = '.' }: Submission): Promise<void> {
-  for (const file of sparkFilesOf(job)) {
-    const path = resolve(folder, file.path);
-    const body = await readFile(path).catch(() => {
-      const error = new UserError(
-        'missing-file',
-        `There is no file ${path} to read. Give a path from the job's folder.`,
-      );
-      throw Object.assign(error, { stage: file.stage });
-    });
-    await store.put(sparkFileKey(runId, file), body);
-  }
+/** The scripts and JARs that lie beside a job, each with its content. */
+export function readSparkFiles({
+  job,
+  folder = '.',
+}: FoundJob): Promise<{ stage: string; path: string; body: Buffer }[]> {
+  return Promise.all(
+    sparkFilesOf(job).map(async (file) => {
+      const path = resolve(folder, file.path);
+      const body = await readFile(path).catch(() => {
+        const error = new UserError(
+          'missing-file',
+          `There is no file ${path} to read. Give a path from the job's folder.`,
+        );
+        throw Object.assign(error, { stage: file.stage });
+      });
+      return { ...file, body };
+    }),
+  );
 }
 
-async function gatherInputs(
+export async function gatherInputs(
   submission: Submission,
   read: string[],
   keep: Keep,
 ): Promise<Pick<Manifest, 'inputs' | 'synthetic'>> {
-  const { job, folder = '.', sample, sampleRows } = submission;
+  const { job, sample, sampleRows } = submission;
   const tables = inputNames(job).map((name) => ({ name, paths: [] as string[] }));
-  for (const [name, paths] of Object.entries(submission.paths)) {
-    const table = findNamed(tables, name);
-    if (!table)
-      throw new UserError('unknown-table', `The job has no input table "${name}".${suggest(name, inputNames(job))}`);
-    table.paths.push(...paths);
-  }
+  for (const [name, paths] of Object.entries(submission.paths))
+    findNamed(tables, inputNamed(job, name))?.paths.push(...paths);
   const inputs: Record<string, InputFile[]> = {};
   let synthetic = false;
   for (const { name, paths } of tables) {
-    const own = job.inputs[name]?.path;
-    if (paths.length === 0 && own) paths.push(isS3(own) ? own : resolve(folder, own));
+    if (paths.length === 0) paths.push(...(ownPaths(submission).get(name) ?? []));
     if (paths.length > 0) {
       inputs[name] = [];
       for (const path of paths) inputs[name] = inputs[name].concat(await resolveInput(path, keep));
@@ -128,6 +130,15 @@ async function gatherInputs(
     }
   }
   return { inputs, synthetic };
+}
+
+/** By table, the paths that a job gives for its further tables. */
+export function ownPaths({ job, folder = '.' }: FoundJob): Map<string, string[]> {
+  return new Map(
+    Object.entries(job.inputs).flatMap(([name, { path }]) =>
+      path ? [[name, [isS3(path) ? path : resolve(folder, path)]]] : [],
+    ),
+  );
 }
 
 export async function* sampleChunks(

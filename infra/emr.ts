@@ -1,0 +1,88 @@
+import { Duration, Stack, Tags } from 'aws-cdk-lib';
+import { GatewayVpcEndpointAwsService, SecurityGroup, SubnetType, Vpc } from 'aws-cdk-lib/aws-ec2';
+import { Rule } from 'aws-cdk-lib/aws-events';
+import { SqsQueue } from 'aws-cdk-lib/aws-events-targets';
+import { InstanceProfile, type IRole, ManagedPolicy, Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
+import type { IBucket } from 'aws-cdk-lib/aws-s3';
+import type { IQueue } from 'aws-cdk-lib/aws-sqs';
+import { Construct } from 'constructs';
+import { EMR_NAME, type EmrSettings } from '../src/engines/lambda/settings.js';
+import { MANAGED_TAG, OWNER_TAG } from '../src/engines/spark/emr-requests.js';
+import { allow, allowInBucket } from './grants.js';
+import type { EmrProps } from './props.js';
+
+/** What clusters need, none of which costs anything while there is no cluster. */
+export class EmrSupport extends Construct {
+  readonly settings: EmrSettings;
+  readonly instanceRole: Role;
+
+  constructor(scope: Construct, id: string, props: EmrProps & { bucket: IBucket; queue: IQueue; driverRole: IRole }) {
+    super(scope, id);
+    const { bucket, queue, driverRole, maxInstances = 10, idleTimeout = Duration.minutes(30), clusterIds = [] } = props;
+    const idleSeconds = idleTimeout.toSeconds();
+    if (idleSeconds < 60 || idleSeconds > 7 * 86_400)
+      throw new Error('emr.idleTimeout must be from 1 minute to 7 days.');
+
+    // A public subnet needs no NAT gateway, which is paid for by the hour. The security group lets nothing in.
+    const vpc = new Vpc(this, 'Network', {
+      maxAzs: 1,
+      natGateways: 0,
+      restrictDefaultSecurityGroup: false,
+      subnetConfiguration: [{ name: 'Clusters', subnetType: SubnetType.PUBLIC }],
+      gatewayEndpoints: { S3: { service: GatewayVpcEndpointAwsService.S3 } },
+    });
+    // One group for all nodes: EMR would make two that refer to each other, and the stack could not then be destroyed.
+    const group = new SecurityGroup(this, 'Nodes', { vpc, description: "The nodes of Mayfly's EMR clusters" });
+    for (const each of [vpc, group]) Tags.of(each).add(MANAGED_TAG, 'true');
+
+    this.instanceRole = new Role(this, 'InstanceRole', { assumedBy: new ServicePrincipal('ec2.amazonaws.com') });
+    allowInBucket(this.instanceRole, bucket, { read: ['work', 'logs'], write: ['work', 'logs'], delete: ['work'] });
+    const profile = new InstanceProfile(this, 'InstanceProfile', { role: this.instanceRole });
+    const serviceRole = new Role(this, 'ServiceRole', {
+      assumedBy: new ServicePrincipal('elasticmapreduce.amazonaws.com'),
+      managedPolicies: [ManagedPolicy.fromAwsManagedPolicyName('service-role/AmazonEMRServicePolicy_v2')],
+    });
+    allow(serviceRole, ['iam:PassRole'], [this.instanceRole.roleArn]);
+
+    const arnOf = (resourceName: string): string =>
+      Stack.of(this).formatArn({ service: 'elasticmapreduce', resource: 'cluster', resourceName });
+    const emr = (...names: string[]): string[] => names.map((name) => `elasticmapreduce:${name}`);
+    const stepping = emr('AddJobFlowSteps', 'CancelSteps', 'DescribeCluster', 'DescribeStep', 'ListSteps');
+    const tagged = (kind: string): Record<string, unknown> => ({
+      StringEquals: { [`aws:${kind}Tag/${OWNER_TAG}`]: bucket.bucketName },
+    });
+    allow(driverRole, emr('RunJobFlow', 'AddTags'), ['*'], tagged('Request'));
+    allow(driverRole, emr('ListClusters'), ['*']);
+    // The driver can end only the clusters that this stack started, and never one that it was lent.
+    allow(driverRole, [...stepping, ...emr('TerminateJobFlows')], [arnOf('*')], tagged('Resource'));
+    if (clusterIds.length > 0) allow(driverRole, stepping, clusterIds.map(arnOf));
+    allow(driverRole, ['iam:PassRole'], [serviceRole.roleArn, this.instanceRole.roleArn]);
+    // An account's first cluster makes the role with which EMR cleans up.
+    allow(driverRole, ['iam:CreateServiceLinkedRole'], ['*'], {
+      StringEquals: { 'iam:AWSServiceName': 'elasticmapreduce.amazonaws.com' },
+    });
+
+    new Rule(this, 'Changes', {
+      description: 'Wakes a run when one of its steps, or its cluster, ends.',
+      eventPattern: {
+        source: ['aws.emr'],
+        detailType: ['EMR Step Status Change', 'EMR Cluster State Change'],
+        detail: {
+          name: [{ prefix: EMR_NAME }],
+          state: ['COMPLETED', 'FAILED', 'CANCELLED', 'TERMINATED', 'TERMINATED_WITH_ERRORS'],
+        },
+      },
+      targets: [new SqsQueue(queue)],
+    });
+
+    this.settings = {
+      serviceRole: serviceRole.roleName,
+      instanceProfile: profile.instanceProfileName,
+      subnetId: vpc.publicSubnets[0].subnetId,
+      securityGroupId: group.securityGroupId,
+      owner: bucket.bucketName,
+      maxInstances,
+      idleSeconds,
+    };
+  }
+}

@@ -1,0 +1,20 @@
+import { printable } from './terminal.js';
+
+/** A label and its text. One with no text is left out. */
+export type Field = [label: string, text: string | undefined];
+
+export function formatFields(head: string, fields: readonly Field[]): string {
+  const lines = fields.flatMap(([label, text]) =>
+    (text ? text.split('\n') : []).map((line, index) => `  ${(index === 0 ? label : '').padEnd(8)} ${line}`),
+  );
+  return `${[head, ...lines].map((line) => printable(line)).join('\n')}\n`;
+}
+
+export function formatDollars(dollars: number): string {
+  return `$${dollars >= 0.1 || dollars === 0 ? dollars.toFixed(2) : dollars.toLocaleString('en', { maximumSignificantDigits: 2 })}`;
+}
+
+/** An ISO time, to the second and with its zone. */
+export function formatTime(time: string): string {
+  return `${time.slice(0, 19).replace('T', ' ')} UTC`;
+}

@@ -1,0 +1,34 @@
+import { UserError } from '../common/errors.js';
+import { retrainingOrder } from '../engines/local/orders.js';
+import type { Runner } from '../engines/runner.js';
+import { isRemote } from '../job/engine.js';
+import type { Metrics } from '../stages/metrics.js';
+import { concludeRun } from './conclude.js';
+import type { EngineFlags, OutcomeFlags } from './flags.js';
+import { checkWritable, seeThrough, withRunner } from './session.js';
+import { tell } from './terminal.js';
+
+interface RetrainFlags extends EngineFlags, OutcomeFlags {
+  ifDue?: boolean;
+}
+
+export async function retrainCommand(job: string, flags: RetrainFlags): Promise<void> {
+  if (isRemote(flags.engine)) {
+    throw new UserError(
+      'bad-flag',
+      `A stack trains again by itself, as the job's serving.retrain says, and on each upload to input/${job}/.`,
+    );
+  }
+  await checkWritable('--out', flags.out);
+  await withRunner(flags, false, async (runner) => {
+    const result = await retrain(runner, job, flags);
+    if (typeof result === 'string') tell(`Nothing to do. ${result}`);
+    else await concludeRun(runner.store, result, flags);
+  });
+}
+
+/** Gives the run's metrics, or the reason why there was no run. */
+export async function retrain(runner: Runner, job: string, flags: RetrainFlags): Promise<Metrics | string> {
+  const order = await retrainingOrder(runner.store, job, flags.ifDue);
+  return typeof order === 'string' ? order : seeThrough(runner, { ...order, engine: flags.engine }, flags);
+}

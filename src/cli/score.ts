@@ -1,0 +1,50 @@
+import { isJobFile, loadJobFile } from '../engines/local/find-job.js';
+import { sourceJob } from '../engines/local/orders.js';
+import type { Order } from '../engines/runner.js';
+import { isRemote } from '../job/engine.js';
+import { MAIN_TABLE } from '../job/schema.js';
+import { requireRegistry } from '../serve/registry.js';
+import { callsForRetraining, trainedJob } from '../stages/serving/batch-job.js';
+import { concludeRun } from './conclude.js';
+import type { EngineFlags, OutcomeFlags, ReadFlags } from './flags.js';
+import { readOptionsOf } from './read-flags.js';
+import { retrain } from './retrain.js';
+import { checkWritable, seeThrough, withRunner } from './session.js';
+import { tell } from './terminal.js';
+
+interface ScoreFlags extends EngineFlags, ReadFlags, OutcomeFlags {
+  input: string[];
+}
+
+export async function scoreCommand(what: string, flags: ScoreFlags): Promise<void> {
+  const { engine, input, partitionSize: partitionBytes } = flags;
+  await checkWritable('--out', flags.out);
+  await withRunner(flags, false, async (runner) => {
+    const { store } = runner;
+    const file = isJobFile(what) ? await loadJobFile(what) : undefined;
+    const job = file?.job.name ?? what;
+    const registry = await requireRegistry(store, job);
+    // A stack knows its own job, and trains again by itself.
+    const found = isRemote(engine)
+      ? undefined
+      : (file ?? (await sourceJob(store, job)) ?? { job: await trainedJob(store, registry) });
+    const order: Order = {
+      job,
+      kind: 'batch',
+      found,
+      engine,
+      partitionBytes,
+      paths: { [MAIN_TABLE]: input },
+      read: readOptionsOf(flags),
+    };
+    const metrics = await seeThrough(runner, order, flags);
+    await concludeRun(store, metrics, flags);
+    if (!found || !callsForRetraining(found.job, metrics)) return;
+    const again = await retrain(runner, job, flags);
+    tell(
+      typeof again === 'string'
+        ? `Not training again. ${again}`
+        : `Trained again. ${again.registry?.reason ?? again.error?.message}`,
+    );
+  });
+}

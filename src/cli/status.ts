@@ -1,0 +1,51 @@
+import { counted } from '../common/quantities.js';
+import { type Place, storeAt } from '../engines/open.js';
+import { findRun, listRuns, type RunStatus } from '../engines/run-status.js';
+import { isRemote } from '../job/engine.js';
+import { formatDollars, formatFields, formatTime } from './fields.js';
+import { formatTable } from './rows.js';
+import { print } from './terminal.js';
+
+export async function statusCommand(
+  id: string | undefined,
+  flags: Place & { json?: boolean; limit: number },
+): Promise<void> {
+  const store = await storeAt(flags);
+  const found = id === undefined ? await listRuns(store, flags.limit) : await findRun(store, id);
+  if (flags.json) return print(`${JSON.stringify(found, null, 2)}\n`);
+  if (!Array.isArray(found)) return print(describe(found));
+  if (found.length === 0) return print(`There are no runs in ${store.location}.\n`);
+  const rows = found.map((run) => [run.runId, nameOf(run), run.engine, run.status, took(run)]);
+  const shown = found.find(({ endedAt }) => !endedAt) ?? found[0];
+  await print(
+    `${found.length > 1 ? `${formatTable(['run', 'job', 'engine', 'status', 'time'], rows)}\n` : ''}${describe(shown)}`,
+  );
+}
+
+const nameOf = ({ job, kind }: RunStatus): string => (kind ? `${job} (${kind})` : job);
+
+function took({ submittedAt, endedAt, status }: RunStatus): string {
+  const seconds = ((endedAt ? Date.parse(endedAt) : Date.now()) - Date.parse(submittedAt)) / 1000;
+  if (status === 'stopped') return '';
+  return seconds < 120 ? `${seconds.toFixed(1)} s` : `${Math.round(seconds / 60)} min`;
+}
+
+function describe(run: RunStatus): string {
+  const { runId, status, engine, submittedAt, endedAt, dollars, progress, error, results } = run;
+  const stages = progress?.stages.map(
+    ({ name, done, tasks }) => `${name.replace(/^_/, '')}: ${done} of ${counted(tasks, 'task')}`,
+  );
+  const where = isRemote(engine) ? '' : ' if it ran on Lambda';
+  return formatFields(`Run ${runId} of ${nameOf(run)}: ${status === 'waiting' ? 'waiting for its cluster' : status}`, [
+    ['started', `${formatTime(submittedAt)}, on the ${engine} engine`],
+    ['time', took(run)],
+    ['stages', stages?.join('\n')],
+    ['cost', dollars === undefined ? undefined : `about ${formatDollars(dollars)}${endedAt ? '' : ' so far'}${where}`],
+    [
+      'error',
+      error && status !== 'cancelled' ? `${error.stage ? `stage "${error.stage}": ` : ''}${error.message}` : undefined,
+    ],
+    ['results', results],
+    ['next', status === 'stopped' ? 'mayfly resume, or mayfly cancel' : undefined],
+  ]);
+}

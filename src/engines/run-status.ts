@@ -1,0 +1,83 @@
+import pLimit from 'p-limit';
+import { type Failure, UserError } from '../common/errors.js';
+import { didYouMean } from '../common/names.js';
+import { isRemote } from '../job/engine.js';
+import { systemClock } from '../runtime/clock.js';
+import { keys } from '../runtime/keys.js';
+import { isHeld, type Lease, unfinishedRuns } from '../runtime/lease.js';
+import type { Progress } from '../runtime/progress.js';
+import { bySubmission, type Ending, headerOf, type RunHeader, type RunOutcome } from '../runtime/run-state.js';
+import { addressOf, readDocument, type Store } from '../runtime/store.js';
+import type { Metrics } from '../stages/metrics.js';
+import { isDead } from './local/holder.js';
+
+/** A run as `mayfly status` shows it. */
+export interface RunStatus extends RunHeader {
+  /** `waiting` is for a cluster. A `stopped` run is one on this machine that `resume` can go on with. */
+  status: RunOutcome['status'] | 'queued' | 'running' | 'waiting' | 'stopped';
+  endedAt?: string;
+  dollars?: number;
+  progress?: Progress;
+  error?: Failure;
+  results?: string;
+}
+
+function ofLease(lease: Lease): RunStatus {
+  const { header, waiting, progress, cause } = lease;
+  const idle = !isRemote(header.engine) ? 'stopped' : waiting ? 'waiting' : 'queued';
+  const status = isHeld(lease, { clock: systemClock, isDead }) ? 'running' : idle;
+  return { ...header, status, dollars: progress?.dollars, progress, error: cause };
+}
+
+async function ofEnded(store: Store, run: string): Promise<RunStatus[]> {
+  const ending = await readDocument<Ending>(store, keys.ending(run));
+  if (!ending) return [];
+  const { error, work } = (await readDocument<Metrics>(store, keys.metrics(ending))) ?? {};
+  const { status, endedAt } = ending;
+  return [
+    {
+      ...headerOf(ending),
+      status,
+      endedAt,
+      dollars: work?.cost.total,
+      error,
+      results: addressOf(store, keys.published(ending)),
+    },
+  ];
+}
+
+async function endedIds(store: Store): Promise<string[]> {
+  return (await store.list(keys.endings)).map(({ key }) => key.slice(keys.endings.length, -'.json'.length)).sort();
+}
+
+/** Every unfinished run, and the newest that have ended, newest first. */
+export async function listRuns(store: Store, most: number): Promise<RunStatus[]> {
+  const open = (await unfinishedRuns(store)).map(ofLease);
+  const ids = (await endedIds(store)).filter((id) => !open.some(({ runId }) => runId === id)).slice(-most);
+  const ended = await pLimit(8).map(ids, (id) => ofEnded(store, id));
+  return [...open, ...ended.flat()].sort(bySubmission).reverse();
+}
+
+/** A run by its id, or by either end of it. With no id, the newest unfinished run. */
+export async function findRun(store: Store, id?: string): Promise<RunStatus> {
+  const open = (await unfinishedRuns(store)).map(ofLease).sort(bySubmission);
+  if (id === undefined) {
+    if (open.length > 0) return open[open.length - 1];
+    throw new UserError(
+      'unknown-run',
+      `There is no unfinished run in ${store.location}. To list its runs: mayfly status`,
+    );
+  }
+  const ids = [...new Set([...open.map(({ runId }) => runId), ...(await endedIds(store))])];
+  const matches = ids.filter((each) => id.length >= 4 && (each.startsWith(id) || each.endsWith(id)));
+  const [found] =
+    matches.length === 1
+      ? [...open.filter(({ runId }) => runId === matches[0]), ...(await ofEnded(store, matches[0]))]
+      : [];
+  if (found) return found;
+  const hint = matches.length > 1 ? ' Give more of its id.' : didYouMean(id, ids) || ' To list its runs: mayfly status';
+  throw new UserError(
+    'unknown-run',
+    `There is no ${matches.length > 1 ? 'one ' : ''}run "${id}" in ${store.location}.${hint}`,
+  );
+}

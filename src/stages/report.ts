@@ -1,0 +1,20 @@
+import type { ReportInput } from '../report/input.js';
+import { keys } from '../runtime/keys.js';
+import type { Store } from '../runtime/store.js';
+import type { Program } from '../runtime/turn.js';
+import type { Metrics } from './metrics.js';
+
+/** The charting library is slow to load, so only a process that writes a report loads it. */
+export async function writeReport(store: Store, input: ReportInput): Promise<void> {
+  const html = (await import('../report/index.js')).renderReport(input);
+  await store.put(`${keys.published(input.metrics)}report.html`, Buffer.from(html));
+}
+
+/** The work of a run that cannot start: it fails at once, and leaves a report that says why. */
+export function refusal(store: Store, error: Error): Program {
+  return {
+    run: () => Promise.reject(error),
+    details: () => ({ warnings: [], stages: {} }),
+    conclude: (outcome) => writeReport(store, { metrics: outcome as Metrics, previews: {}, files: [], tasks: [] }),
+  };
+}
