@@ -1,6 +1,6 @@
 import { counted, formatCount } from '../common/quantities.js';
 import type { Drift, RankedRow } from '../serve/batch-metrics.js';
-import { badge, grid, named, note, panel, series, shortened, table } from './blocks.js';
+import { badge, grid, named, note, panel, series, shortened, table, wrapping } from './blocks.js';
 import { bars } from './charts/bars.js';
 import { figure, legend } from './charts/canvas.js';
 import { BLUE, ORANGE } from './charts/palette.js';
@@ -68,7 +68,7 @@ function atRiskPanel({ atRisk, idColumn, threshold }: Batch, file: Content): Con
           cell: ({ prediction }) => labelOf(prediction),
           words: true,
         },
-        { head: 'Reasons', cell: reasons, words: true },
+        { head: 'Reasons', cell: (row) => wrapping(reasons(row)), words: true },
       ]),
     ),
   );

@@ -3,9 +3,6 @@ import { counted, formatCount } from '../common/quantities.js';
 import { clipped } from './format.js';
 import { type Content, type Html, html, joined } from './html.js';
 
-/** Past this many columns, print turns a table's headings on their side. */
-const WIDE_COLUMNS = 12;
-
 export interface Field<Row> {
   head: Content;
   cell(row: Row, index: number): Content;
@@ -18,7 +15,10 @@ export const note = (text: Content): Html => html`<p class="note">${text}</p>`;
 /** A user's name for something, inside a sentence. */
 export const named = (name: string): Html => html`<b class="name">${clipped(name)}</b>`;
 
-export const badge = (text: string, tone: 'good' | 'warn' | 'bad' | 'plain'): Html =>
+/** A cell stays on one line, but for long text like this. */
+export const wrapping = (text: string): Content => (text.length > 32 ? html`<div class="long">${text}</div>` : text);
+
+export const badge = (text: string, tone: 'good' | 'warn' | 'bad'): Html =>
   html`<span class="badge ${tone}">${text}</span>`;
 
 export const grid = (...parts: Content[]): Html => html`<div class="grid">${parts}</div>`;
@@ -60,7 +60,7 @@ export function table<Row>(rows: readonly Row[], fields: readonly (Field<Row> | 
   const body = rows.map(
     (row, index) => html`<tr>${shown.map(({ cell }, at) => html`<td${sides[at]}>${cell(row, index)}</td>`)}</tr>`,
   );
-  return html`<div class="scroll${shown.length > WIDE_COLUMNS && ' wide'}" tabindex="0"><table><thead><tr>${head}</tr></thead><tbody>${body}</tbody></table></div>`;
+  return html`<div class="scroll" tabindex="0"><table><thead><tr>${head}</tr></thead><tbody>${body}</tbody></table></div>`;
 }
 
 /** The first items in the open, more behind a fold, and a count of any that are left out. */

@@ -17,7 +17,7 @@ export function number(value: number | null | undefined, digits = 4): string {
 export function aligned(values: readonly unknown[], digits = 4): (value: number | null | undefined) => string {
   const numbers = values.filter(isNumber);
   const largest = numbers.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
-  const most = Math.min(6, Math.max(2, digits - 1 - Math.floor(Math.log10(largest || 1))));
+  const most = Math.min(6, Math.max(digits - 2, digits - 1 - Math.floor(Math.log10(largest || 1))));
   let places = 0;
   while (places < most && numbers.some((value) => Number(value.toFixed(places)) !== Number(value.toFixed(most))))
     places++;

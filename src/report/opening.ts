@@ -1,6 +1,8 @@
 import type { Failure, Warning } from '../common/errors.js';
 import { counted, formatCount, formatSize } from '../common/quantities.js';
+import { isNumeric } from '../input/reading.js';
 import type { Promotion } from '../serve/batch-metrics.js';
+import type { InputMetrics } from '../stages/ingest/input.js';
 import type { Metrics } from '../stages/metrics.js';
 import { batchVerdict } from './batch.js';
 import { badge, folded, guarded, named, note, shortened, tiles } from './blocks.js';
@@ -19,19 +21,29 @@ const ENGINES: Record<string, string> = {
   emr: 'on Amazon EMR',
 };
 
-function failurePart({ code, message, fault, stage, stack }: Failure, { stages }: Metrics): Html {
+const OUTCOMES: Record<Metrics['status'], Html> = {
+  succeeded: badge('Succeeded', 'good'),
+  failed: badge('Failed', 'bad'),
+  cancelled: badge('Cancelled', 'warn'),
+};
+
+function failurePart({ code, message, fault, stage, stack }: Failure, { status, stages }: Metrics): Html {
   const finished = Object.keys(stages).length;
-  const advice =
-    fault === 'user'
-      ? 'The cause is in the job, its settings or the data, so running it again unchanged will not help.'
-      : 'The cause is not a mistake in the job or the data.';
-  return html`<div class="callout bad" role="alert"><p class="headline">The run failed${stage && [' in the stage ', named(stage)]}.</p><pre>${clipped(message, 4000)}</pre>${note(
-    [
-      advice,
-      finished > 0 && ` ${counted(finished, 'stage')} had finished. What is below is only what was known by then.`,
-      html` Error code: <code>${clipped(code)}</code>`,
-    ],
-  )}${stack && folded('Stack trace', html`<pre>${clipped(stack, 8000)}</pre>`)}</div>`;
+  const partial =
+    finished > 0 && `${counted(finished, 'stage')} had finished, and the report has only what was known by then. `;
+  if (status === 'cancelled')
+    return html`<div class="callout warn"><p class="headline">The run was cancelled.</p>${partial && note(partial)}</div>`;
+  const parts = [
+    html`<p class="headline">The run failed${stage && [' in the stage ', named(stage)]}.</p>`,
+    html`<pre>${clipped(message, 4000)}</pre>`,
+    note([
+      fault === 'user' && 'The cause is in the job, its settings or the data. ',
+      partial,
+      html`Error code: <code>${clipped(code)}</code>`,
+    ]),
+    stack && folded('Stack trace', html`<pre>${clipped(stack, 8000)}</pre>`),
+  ];
+  return html`<div class="callout bad" role="alert">${parts}</div>`;
 }
 
 function promotionPart({ version, promoted, reason }: Promotion): Html {
@@ -49,14 +61,17 @@ function findings(metrics: Metrics): Content {
   ];
 }
 
-function warningsPart(all: readonly Warning[]): Content {
-  // The banner above says this one.
-  const warnings = all.filter(({ code }) => code !== 'synthetic-data');
+function warningsPart(warnings: readonly Warning[]): Content {
   if (warnings.length === 0) return undefined;
   const item = ({ code, message, stage }: Warning): Html =>
     html`<li>${clipped(message, 500)} <small>${stage && `${clipped(stage)} · `}${clipped(code)}</small></li>`;
   const list = shortened(warnings, { open: 6, most: 60, noun: 'warning' }, (some) => html`<ul>${some.map(item)}</ul>`);
-  return html`<div class="callout warn" id="warnings"><h2>${counted(warnings.length, 'warning')}</h2>${list}</div>`;
+  return html`<div class="callout warn" id="warnings"><h2>${warnings.length > 1 ? 'Warnings' : 'Warning'}</h2>${list}</div>`;
+}
+
+function columnKinds({ columns }: InputMetrics): string {
+  const numbers = columns.filter(({ type }) => isNumeric(type)).length;
+  return numbers === columns.length ? 'all numeric' : `${formatCount(numbers)} numeric`;
 }
 
 function facts(metrics: Metrics): Html {
@@ -70,7 +85,7 @@ function facts(metrics: Metrics): Html {
     input && {
       label: 'Columns',
       value: formatCount(input.columns.length),
-      detail: `through ${counted(Object.keys(metrics.stages).length, 'stage')}`,
+      detail: columnKinds(input),
     },
     {
       label: 'Time',
@@ -83,15 +98,19 @@ function facts(metrics: Metrics): Html {
 
 /** What a busy reader needs: what ran on what, how it came out, and what to beware of. */
 export function opening({ metrics, description }: ReportInput): Html {
-  const { job, status, synthetic, error, endedAt, warnings } = metrics;
-  const sample = html`<p class="callout sample"><b>This data is synthetic.</b> The input is a generated sample, and these results describe no real people.</p>`;
-  const outcome = status === 'succeeded' ? badge('Succeeded', 'good') : badge('Failed', 'bad');
-  return html`<header id="summary"><p class="brand">Mayfly report · ${endedAt.slice(0, 16).replace('T', ' ')} UTC</p><h1>${clipped(job)} ${outcome}</h1>${[
+  const { job, status, synthetic, error, endedAt } = metrics;
+  // That the data is synthetic has a banner of its own.
+  const warnings = metrics.warnings.filter(({ code }) => code !== 'synthetic-data');
+  const parts = [
+    html`<p class="brand">Mayfly report · ${endedAt.slice(0, 16).replace('T', ' ')} UTC</p>`,
+    html`<h1>${clipped(job)} ${OUTCOMES[status]} ${warnings.length > 0 && badge(counted(warnings.length, 'warning'), 'warn')}</h1>`,
     description && html`<p class="lede">${clipped(description, 1000)}</p>`,
-    synthetic && sample,
+    synthetic &&
+      html`<p class="callout sample"><b>This data is synthetic.</b> The input is a generated sample, and these results describe no real people.</p>`,
     error && guarded('The error', () => failurePart(error, metrics)),
     guarded('The summary', () => facts(metrics)),
     guarded('The result', () => findings(metrics)),
     guarded('The warnings', () => warningsPart(warnings)),
-  ]}</header>`;
+  ];
+  return html`<header id="summary">${parts}</header>`;
 }

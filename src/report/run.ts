@@ -1,5 +1,5 @@
 import { counted, formatCount, formatSize, sum } from '../common/quantities.js';
-import type { TaskRecord } from '../runtime/scheduler.js';
+import type { TaskRecord } from '../runtime/task.js';
 import type { Metrics } from '../stages/metrics.js';
 import type { WorkMetrics } from '../stages/work.js';
 import { folded, grid, note, panel, shortened, type Tile, table, tiles } from './blocks.js';
@@ -11,6 +11,8 @@ import type { Content, Html } from './html.js';
 import type { ReportInput } from './input.js';
 
 const MOST_LANES = 24;
+/** Past this, a timeline no longer shows how many tasks overlap. */
+const MANY_TASKS = 100;
 
 const isOnAws = ({ engine }: Metrics): boolean => engine === 'lambda' || engine === 'emr';
 
@@ -119,7 +121,8 @@ export function runSection({ metrics, tasks }: ReportInput): Content {
             figure('Timeline', 'When the tasks of each stage ran. A task that stages share shows in each.', () =>
               timeline(fewest(lanes)),
             ),
-            figure('Tasks at once', 'How much of the work ran side by side.', () => tasksAtOnce(tasks)),
+            tasks.length > MANY_TASKS &&
+              figure('Tasks at once', 'How much of the work ran side by side.', () => tasksAtOnce(tasks)),
             cost,
           ),
           folded('Work by stage', stageTable(lanes)),

@@ -13,7 +13,7 @@ h3 { margin: 0; font-size: 18px; }
 h4 { margin: 0 0 2px; font-size: 15px; }
 p { margin: 0 0 10px; }
 a { color: var(--blue); }
-small, i, .note, .meaning, footer { color: var(--soft); font-size: 13px; }
+small, i, .note, footer { color: var(--soft); font-size: 13px; }
 .note { margin: 0 0 8px; }
 mark { padding: 1px 4px; margin-right: -4px; border-radius: 3px; color: inherit; background: #fdeecb; }
 pre { margin: 0 0 10px; font-size: 13px; white-space: pre-wrap; }
@@ -65,8 +65,10 @@ th, td { padding: 5px 8px; border-bottom: 1px solid var(--line); text-align: rig
 th { border-bottom-color: var(--soft); color: var(--soft); font-size: 12.5px; font-weight: 600; vertical-align: bottom; }
 td { white-space: nowrap; }
 td small { font-size: 12px; }
-.w { text-align: left; white-space: normal; }
-.wide td { white-space: nowrap; }
+.w { text-align: left; }
+.long { min-width: 200px; white-space: normal; overflow-wrap: anywhere; }
+.term { white-space: normal; }
+.term b { display: inline-block; min-width: 90px; font-weight: 600; }
 tr > :first-child { padding-left: 0; }
 
 figure { min-width: 0; margin: 0; container-type: inline-size; }
@@ -90,15 +92,15 @@ svg .value { paint-order: stroke; stroke: var(--paper, #fff); stroke-width: 3px;
   .grid { grid-template-columns: minmax(0, 1fr); }
   .verdict { display: block; margin-inline: -14px; padding: 16px 14px 8px; border-radius: 0; }
   .multiples { grid-template-columns: repeat(auto-fill, minmax(140px, 1fr)); gap: 14px 18px; }
-  .meaning { display: block; min-width: 260px; }
+  .term b { display: block; }
   th, td { padding-inline: 6px; }
 }
 @page { margin: 14mm 12mm; }
 @media print {
   body { max-width: none; padding: 0; font-size: 13px; }
-  nav, details:not([open]) > :not(summary) { display: none; }
+  nav { display: none; }
   a { color: inherit; text-decoration: none; }
-  small, i, .note, .meaning, .legend, summary { font-size: 11px; }
+  small, i, .note, .legend, summary { font-size: 11px; }
   .headline { font-size: 17px; }
   .verdict figure { flex-basis: 290px; }
   .grid { gap: 18px 24px; }
@@ -109,9 +111,8 @@ svg .value { paint-order: stroke; stroke: var(--paper, #fff); stroke-width: 3px;
   .scroll { overflow: visible; background: none; }
   table, th, td small { font-size: 10.5px; }
   th, td { padding: 3px 5px; }
-  th, td.w { overflow-wrap: anywhere; }
-  .wide table { table-layout: fixed; font-size: 8.5px; }
-  .wide td { padding: 2px 1px; white-space: normal; overflow-wrap: anywhere; }
-  .wide th { height: 110px; padding: 2px 1px; font-size: 8.5px; writing-mode: sideways-lr; text-align: left; }
+  th, td.w { white-space: normal; overflow-wrap: anywhere; }
+  .long { min-width: 0; }
+  details td { white-space: normal; overflow-wrap: anywhere; }
 }
 </style>`;

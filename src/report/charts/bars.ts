@@ -1,5 +1,5 @@
 import { dot, rect, ruleX, ruleY, text } from '@observablehq/plot';
-import { isNumber, NO_VALUE, number } from '../format.js';
+import { isNumber, NO_VALUE } from '../format.js';
 import { type Html, html } from '../html.js';
 import { type AxisOptions, axisOver, widestOf } from './axis.js';
 import { draw, legend } from './canvas.js';
@@ -12,7 +12,7 @@ export interface Bars {
   category?: string;
   measure: string;
   series: readonly { name?: string; values: readonly (number | null | undefined)[] }[];
-  format?(value: number): string;
+  format(value: number): string;
   axis?: AxisOptions;
   /** For one series: each row's colour, and a range to draw through it. */
   colours?: readonly string[];
@@ -25,8 +25,8 @@ export interface Bars {
 
 /** Bars that lie on their side, so that their labels can be read at any width. Each has its value beside it. */
 export function bars(chart: Bars): Html {
-  const { labels, category, measure, series, colours, ranges = [], reference, dots } = chart;
-  const { format = (value: number) => number(value, 3) } = chart;
+  const { labels, category, measure, series, format, colours, ranges = [], reference, dots } = chart;
+
   const thickness = series.length > 1 ? 13 : labels.length <= 4 ? 22 : 15;
   const lanes = lanesOf(labels, thickness * series.length, category);
   const items = series.flatMap(({ values }, at) =>
@@ -42,6 +42,9 @@ export function bars(chart: Bars): Html {
   const x = axisOver(measure, values, { tight: true, ...chart.axis });
   const start = dots ? x.domain[0] : 0;
   const [ranged, known] = [items.filter(({ range }) => range), items.filter(({ value }) => value !== undefined)];
+  // A value that the dashed line would cross is set beyond it.
+  const clear = (end: number): number =>
+    reference !== undefined && reference > end && reference - end < (x.domain[1] - x.domain[0]) / 5 ? reference : end;
   const reach = thickness / 2 - 0.5;
   const drawing = draw({
     label: `Chart of ${measure}${category ? ` by ${category}` : ''}`,
@@ -66,7 +69,7 @@ export function bars(chart: Bars): Html {
       x.domain[0] < 0 && !dots ? ruleX([0], { stroke: GREY }) : null,
       reference === undefined ? null : ruleX([reference], { stroke: INK, strokeDasharray: '3 3' }),
       text(items, {
-        x: ({ value = start, range }) => (dots ? x.domain[1] : Math.max(start, value, range?.[1] ?? start)),
+        x: ({ value = start, range }) => (dots ? x.domain[1] : clear(Math.max(start, value, range?.[1] ?? start))),
         y: 'y',
         text: 'text',
         textAnchor: 'start',

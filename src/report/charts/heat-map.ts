@@ -4,7 +4,9 @@ import { fitted, widestOf } from './axis.js';
 import { draw, WIDTH } from './canvas.js';
 import { BLUE, INK, VERMILION } from './palette.js';
 
-const MOST_MARGIN = 108;
+const MOST_MARGIN = 150;
+/** Labels that are turned on their side need this much room each. */
+const LEAST_CELL = 11.5;
 
 export interface HeatMap {
   label: string;
@@ -21,13 +23,14 @@ const shades = scale({ color: { type: 'linear', domain: [-1, 0, 1], range: [VERM
 export const colourOf = (shade: number): string => shades.apply(shade);
 
 export function heatMap({ label, rows, columns, titles, cells }: HeatMap): Html {
-  const left = Math.min(MOST_MARGIN, widestOf(rows)) + 8;
-  const across = Math.min(110, (WIDTH - left - 2) / columns.length);
+  const room = Math.min(MOST_MARGIN, WIDTH - 10 - columns.length * LEAST_CELL);
+  const left = Math.min(room, widestOf(rows)) + 8;
+  const across = Math.min(150, (WIDTH - left - 2) / columns.length);
   const down = Math.max(13, Math.min(44, across * 0.8));
-  const upright = widestOf(columns) <= across - 4;
-  const below = upright ? 20 : Math.min(MOST_MARGIN, widestOf(columns)) + 10;
+  const upright = widestOf(columns) <= Math.min(room, across - 4);
+  const below = upright ? 20 : Math.min(room, widestOf(columns)) + 10;
   const middle = { x: ({ column }: { column: number }) => column + 0.5, y: ({ row }: { row: number }) => row + 0.5 };
-  const names = (all: readonly string[]): string[] => all.map((name) => fitted(name, MOST_MARGIN));
+  const names = (all: readonly string[]): string[] => all.map((name) => fitted(name, room));
   const place = (_: string, index: number): number => index + 0.5;
   return draw({
     label,
@@ -50,7 +53,7 @@ export function heatMap({ label, rows, columns, titles, cells }: HeatMap): Html 
         inset: 0.5,
       }),
       widestOf(cells.map((cell) => cell.text)) <= across
-        ? text(cells, { ...middle, text: 'text', fill: ({ shade }) => (shade > 0.75 ? 'white' : INK) })
+        ? text(cells, { ...middle, text: 'text', fill: ({ shade }) => (shade > 0.8 ? 'white' : INK) })
         : null,
       text(names(rows), { y: place, text: (name) => name, frameAnchor: 'left', textAnchor: 'end', dx: -6 }),
       text(names(columns), {

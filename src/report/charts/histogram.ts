@@ -1,5 +1,5 @@
 import { rect, ruleX, ruleY, text } from '@observablehq/plot';
-import { counted } from '../../common/quantities.js';
+import { counted, formatCount } from '../../common/quantities.js';
 import type { Histogram } from '../../ml/evaluation/details.js';
 import { compact, number } from '../format.js';
 import { type Html, html } from '../html.js';
@@ -55,11 +55,6 @@ function endsOf(range: readonly number[]): string[] {
 export function smallHistogram(name: string, { edges, counts }: Histogram, range: readonly number[]): Html {
   const tallest = Math.max(...counts);
   const [low, high] = endsOf(range);
-  const labels = [
-    { frameAnchor: 'top-left', dy: -14, text: counted(tallest, 'row') },
-    { frameAnchor: 'bottom-left', dy: 15, text: low },
-    { frameAnchor: 'bottom-right', dy: 15, text: high },
-  ] as const;
   const span: [number, number] = [edges[0], edges[edges.length - 1]];
   return draw({
     label: `Histogram of ${name}, from ${low} to ${high}`,
@@ -71,16 +66,21 @@ export function smallHistogram(name: string, { edges, counts }: Histogram, range
     marks: [
       ruleY([0, tallest], { stroke: GREY, strokeOpacity: 0.5 }),
       rect(binsOf(edges, counts), BIN),
-      labels.map(({ text: label, ...place }) => text([label], place)),
+      text([counted(tallest, 'row'), low], {
+        y: (_, at) => tallest * (at === 0 ? 1.15 : -0.18),
+        text: String,
+        frameAnchor: 'left',
+      }),
+      text([high], { y: () => tallest * -0.18, text: String, frameAnchor: 'right' }),
     ],
   });
 }
 
 /** A column's commonest values, each over its bar. */
 export function smallBars(name: string, items: readonly { label: string; count: number; other?: boolean }[]): Html {
-  const [pitch, most] = [23, Math.max(...items.map(({ count }) => count))];
+  const [pitch, most] = [25, Math.max(...items.map(({ count }) => count))];
   const rows = items.map(({ label, count, other }, row) => {
-    const value = row === 0 ? counted(count, 'row') : number(count, 3);
+    const value = row === 0 ? counted(count, 'row') : formatCount(count);
     const shown = fitted(label, SMALL_WIDTH - widthOf(value) - 6);
     return { shown, value, count, y: row * pitch + 8, colour: other ? GREY : BLUE };
   });
@@ -92,7 +92,7 @@ export function smallBars(name: string, items: readonly { label: string; count: 
     y: [items.length * pitch, 0],
     margins: { top: 0, right: 1, bottom: 0, left: 1 },
     marks: [
-      rect(rows, { x1: 0, x2: 'count', y1: ({ y }) => y + 7, y2: ({ y }) => y + 13, fill: 'colour' }),
+      rect(rows, { x1: 0, x2: 'count', y1: ({ y }) => y + 7.5, y2: ({ y }) => y + 13, fill: 'colour' }),
       text(rows, { y: 'y', text: 'shown', frameAnchor: 'left' }),
       text(rows, { y: 'y', text: 'value', frameAnchor: 'right' }),
     ],

@@ -1,5 +1,5 @@
 import { dot, rect } from '@observablehq/plot';
-import type { TaskRecord } from '../../runtime/scheduler.js';
+import type { TaskRecord } from '../../runtime/task.js';
 import { type Html, html } from '../html.js';
 import { type Axis, axisOver, extentOf } from './axis.js';
 import { draw, legend } from './canvas.js';

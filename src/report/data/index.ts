@@ -1,7 +1,7 @@
 import { counted, formatCount, formatSize, KB } from '../../common/quantities.js';
 import type { CheckResult, InputMetrics } from '../../stages/ingest/input.js';
 import type { Metrics } from '../../stages/metrics.js';
-import { badge, folded, link, named, note, panel, shortened, table, within } from '../blocks.js';
+import { badge, folded, link, named, note, panel, shortened, table, within, wrapping } from '../blocks.js';
 import { clipped } from '../format.js';
 import { type Content, type Html, html, joined } from '../html.js';
 import type { ReportInput } from '../input.js';
@@ -74,7 +74,7 @@ function howRead(
 function inputColumns({ columns }: InputMetrics): Html {
   return shortened(columns, COLUMN_LIMITS, (rows) =>
     table(rows, [
-      { head: 'Column', cell: ({ name }) => clipped(name), words: true },
+      { head: 'Column', cell: ({ name }) => wrapping(clipped(name)), words: true },
       { head: 'Type', cell: ({ type, unit }) => (unit ? `${type} (${unit})` : type), words: true },
     ]),
   );

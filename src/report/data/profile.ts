@@ -2,7 +2,7 @@ import type { Json } from '@duckdb/node-api';
 import { counted, formatCount, sum } from '../../common/quantities.js';
 import type { ColumnProfile } from '../../stages/profile/describe.js';
 import type { ProfileMetrics } from '../../stages/profile/index.js';
-import { grid, guarded, note, panel, shortened, table } from '../blocks.js';
+import { grid, guarded, note, panel, shortened, table, wrapping } from '../blocks.js';
 import { bars } from '../charts/bars.js';
 import { figure } from '../charts/canvas.js';
 import { smallBars, smallHistogram } from '../charts/histogram.js';
@@ -19,7 +19,9 @@ const MOST_WITH_NULLS = 15;
 
 function endOf(value: Json, { type }: ColumnProfile): string {
   if (value === null) return '';
-  return type === 'double' && typeof value === 'number' ? number(value) : clipped(String(value), 26);
+  return typeof value === 'number' && (type === 'double' || Math.abs(value) < 1e15)
+    ? number(value)
+    : clipped(String(value), type === 'text' ? 20 : 40);
 }
 
 function columnTable({ columns, rows, approximate }: ProfileMetrics): Html {
@@ -29,7 +31,7 @@ function columnTable({ columns, rows, approximate }: ProfileMetrics): Html {
     count > 0 ? html`<mark>${formatCount(count)} (${percent(count / rows)})</mark>` : '0';
   return shortened(columns, COLUMN_LIMITS, (some) =>
     table(some, [
-      { head: 'Column', cell: ({ name }) => clipped(name), words: true },
+      { head: 'Column', cell: ({ name }) => wrapping(clipped(name)), words: true },
       { head: 'Type', cell: ({ type }) => type, words: true },
       { head: 'Nulls', cell: (column) => nulls(column.nulls) },
       { head: `${about('distinct')}Distinct`, cell: ({ distinct }) => formatCount(distinct) },

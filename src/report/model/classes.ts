@@ -172,8 +172,9 @@ export function classParts(metrics: TrainMetrics): Content {
   const model = metrics as Classifier;
   return [
     confusionFigure(model),
-    probabilityFigure(model) ?? perClassPanel(model),
+    perClassPanel(model),
     curveFigures(model),
+    probabilityFigure(model),
     mistakesPanel(model),
   ];
 }

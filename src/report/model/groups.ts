@@ -7,7 +7,7 @@ import { bars } from '../charts/bars.js';
 import { figure } from '../charts/canvas.js';
 import { labelOf, number, percent } from '../format.js';
 import type { Content, Html } from '../html.js';
-import { SCORES, score, scoreField } from './scores.js';
+import { SCORES, scoreField, scoreFormat } from './scores.js';
 
 const MOST_COLUMNS = 8;
 const MOST_CHARTED = 12;
@@ -46,9 +46,12 @@ function groupPart(column: string, scores: GroupScores, { task, test, positive }
       bars({
         labels: shown.map(({ value }) => labelOf(value)),
         category: column,
-        measure: `Test ${SCORES[charted].name}`,
+        measure: `${SCORES[charted].name} on the test rows`,
         series: [{ values: shown.map((group) => group[charted]) }],
-        format: (value) => score(charted, value),
+        format: scoreFormat(
+          charted,
+          shown.map((group) => group[charted]),
+        ),
         reference: test[charted] ?? undefined,
       }),
     ),

@@ -25,15 +25,15 @@ function scoresPanel({ test, train, baseline, classes, positive }: TrainMetrics)
     'Scores',
     note(['Trust the test scores: the model never saw those rows. ', classes && whose]),
     table(metricsIn(test), [
-      { head: 'Score', cell: (metric) => SCORES[metric].name, words: true },
+      {
+        head: 'Score',
+        cell: (metric) =>
+          html`<div class="term"><b>${SCORES[metric].name}</b> <small>${SCORES[metric].meaning}</small></div>`,
+        words: true,
+      },
       { head: 'Test', cell: (metric) => html`<b>${score(metric, test[metric])}</b>` },
       { head: 'Baseline', cell: (metric) => score(metric, baseline[metric]) },
       { head: 'Training', cell: (metric) => score(metric, train[metric]) },
-      {
-        head: 'What it means',
-        cell: (metric) => html`<span class="meaning">${SCORES[metric].meaning}</span>`,
-        words: true,
-      },
     ]),
   );
 }

@@ -1,13 +1,13 @@
 import { counted } from '../../common/quantities.js';
 import type { Metric } from '../../ml/evaluation/scores.js';
 import type { CandidateMetrics, TrainMetrics } from '../../stages/train/results.js';
-import { badge, folded, note, panel, shortened, table } from '../blocks.js';
+import { badge, type Field, folded, note, panel, shortened, table } from '../blocks.js';
 import { bars } from '../charts/bars.js';
 import { figure } from '../charts/canvas.js';
 import { BLUE, INK } from '../charts/palette.js';
-import { clipped, duration, isNumber, NO_VALUE, number } from '../format.js';
+import { clipped, duration, isNumber, number } from '../format.js';
 import { type Content, type Html, html } from '../html.js';
-import { SCORES, score, scoreField } from './scores.js';
+import { SCORES, scoreField, scoreFormat } from './scores.js';
 
 const MOST_CHARTED = 20;
 
@@ -15,84 +15,104 @@ function settingsOf(params: object): string {
   const text = Object.entries(params).map(
     ([name, value]) => `${name} ${Array.isArray(value) ? value.join('×') : value}`,
   );
-  return clipped(text.join(', '), 200) || 'defaults';
+  return clipped(text.join(', '), 200);
 }
 
-function spread(metric: Metric, mean: number | null, deviation: number | null): string {
-  return isNumber(mean) ? `${score(metric, mean)}${isNumber(deviation) ? ` ± ${number(deviation, 2)}` : ''}` : NO_VALUE;
+/** The settings that a candidate's grid varies. */
+function tunedOf({ leaderboard }: TrainMetrics, candidate: string, params: object): string {
+  const tried = leaderboard
+    .filter((row) => row.candidate === candidate)
+    .map((row) => new Map(Object.entries(row.params)));
+  const varied = Object.entries(params).filter(([key, value]) =>
+    tried.some((other) => String(other.get(key)) !== String(value)),
+  );
+  return settingsOf(Object.fromEntries(varied));
 }
 
-function everySetting({ leaderboard, metric }: TrainMetrics): Html {
+function spreadField<Row>(metric: Metric, rows: readonly Row[], of: (row: Row) => (number | null)[]): Field<Row> {
+  const format = scoreFormat(
+    metric,
+    rows.map((row) => of(row)[0]),
+  );
+  const spread = ([mean, deviation]: (number | null)[]): Content => [
+    format(mean),
+    isNumber(deviation) && html` <small>± ${number(deviation, 2)}</small>`,
+  ];
+  return { head: `${SCORES[metric].name} (folds)`, cell: (row) => spread(of(row)) };
+}
+
+function everySetting(model: TrainMetrics): Html {
+  const { leaderboard, metric } = model;
   const rows = shortened(leaderboard, { open: 60, most: 200, noun: 'setting' }, (some) =>
     table(some, [
-      { head: 'Candidate', cell: ({ candidate }) => clipped(candidate), words: true },
-      { head: 'Settings', cell: ({ params }) => settingsOf(params), words: true },
       {
-        head: `${SCORES[metric].name} in folds`,
-        cell: ({ mean, deviation, diverged }) =>
-          diverged ? badge('Diverged', 'bad') : spread(metric, mean, deviation),
+        head: 'Candidate',
+        cell: ({ candidate, diverged }) => [clipped(candidate), diverged && [' ', badge('Diverged', 'bad')]],
+        words: true,
       },
+      spreadField(metric, some, ({ mean, deviation }) => [mean, deviation]),
       { head: 'Fit time', cell: ({ fitSeconds }) => duration(fitSeconds) },
+      { head: 'Setting', cell: ({ candidate, params }) => tunedOf(model, candidate, params), words: true },
     ]),
   );
   return folded(`All ${counted(leaderboard.length, 'setting')} that were tried`, rows);
 }
 
 export function leaderboardPanel(model: TrainMetrics): Html {
-  const { candidates, leaderboard, metric, folds, task } = model;
+  const { candidates, leaderboard, metric, folds, task, best } = model;
   const usual: Metric[] = task === 'regression' ? ['rmse', 'mae', 'r2'] : ['auc', 'accuracy', 'recall', 'specificity'];
-  const name = (row: CandidateMetrics): Html =>
-    html`${clipped(row.name)} ${row === candidates[0] && candidates.length > 1 && badge('Chosen', 'good')}<br><small>${settingsOf(row.params)}</small>`;
+  const name = (row: CandidateMetrics): Content => [
+    clipped(row.name),
+    row === candidates[0] && candidates.length > 1 && [' ', badge('Chosen', 'good')],
+  ];
+  const tuned = leaderboard.length > candidates.length;
   const rows = shortened(candidates, { open: 20, most: 100, noun: 'candidate' }, (some) =>
     table(some, [
       { head: 'Candidate', cell: name, words: true },
-      folds > 0 && {
-        head: `${SCORES[metric].name} in folds`,
-        cell: (row) => spread(metric, row.foldMean, row.foldDeviation),
-      },
-      scoreField(metric, some, ({ train }) => train[metric], `Training ${SCORES[metric].name}`),
-      ...[...new Set([metric, ...usual])].map((each) =>
-        scoreField(each, some, ({ test }) => test[each], `Test ${SCORES[each].name}`),
-      ),
+      folds > 0 && spreadField(metric, some, (row) => [row.foldMean, row.foldDeviation]),
+      ...[...new Set([metric, ...usual])].map((each) => scoreField(each, some, ({ test }) => test[each], 'test')),
+      scoreField(metric, some, ({ train }) => train[metric], 'training'),
       { head: 'Fit time', cell: ({ fitSeconds }) => duration(fitSeconds) },
+      tuned && {
+        head: 'Best setting',
+        cell: (row) => html`<small>${tunedOf(model, row.name, row.params)}</small>`,
+        words: true,
+      },
     ]),
   );
   return panel(
     'Leaderboard',
     leaderboard.length > 1 &&
-      note(
-        `Each candidate at its best setting. The choice rests on ${folds} folds of the training rows, and not on the test scores.`,
-      ),
+      note(`The choice rests on ${folds} folds of the training rows, and not on the test scores.`),
     rows,
-    leaderboard.length > candidates.length && everySetting(model),
+    note(`The model is ${best.learner} with ${settingsOf(best.params)}.`),
+    tuned && everySetting(model),
   );
 }
 
 /** The candidates' scores in the folds or, for one candidate alone, those of its settings. */
-export function leaderboardFigure({ candidates, leaderboard, metric }: TrainMetrics): Content {
-  const varying = (params: object): object =>
-    Object.fromEntries(
-      Object.entries(params).filter(([key, value]) =>
-        leaderboard.some((other) => String((other.params as Record<string, unknown>)[key]) !== String(value)),
-      ),
-    );
+export function leaderboardFigure(model: TrainMetrics): Content {
+  const { candidates, leaderboard, metric } = model;
   const all =
     candidates.length > 1
       ? candidates.map(({ name, foldMean, foldDeviation }) => ({ name, mean: foldMean, deviation: foldDeviation }))
-      : leaderboard.slice(0, MOST_CHARTED).map((row) => ({ ...row, name: settingsOf(varying(row.params)) }));
+      : leaderboard.slice(0, MOST_CHARTED).map((row) => ({ ...row, name: tunedOf(model, row.candidate, row.params) }));
   const rows = all.filter(({ mean }) => isNumber(mean)).slice(0, MOST_CHARTED);
   if (rows.length < 2) return undefined;
-  const help = 'The best is first. Where the lines overlap, the difference may be luck.';
+  const help = 'The mean and deviation over folds, the best first. Where lines overlap, the difference may be luck.';
   return figure('How close the choice was', help, () =>
     bars({
       labels: rows.map(({ name }) => name),
-      measure: `Mean ${SCORES[metric].name} ± deviation`,
+      measure: `${SCORES[metric].name} in the folds`,
       series: [{ values: rows.map(({ mean }) => mean) }],
       ranges: rows.map(({ mean, deviation }) =>
         isNumber(mean) && isNumber(deviation) ? [mean - deviation, mean + deviation] : undefined,
       ),
       colours: rows.map((_, index) => (index === 0 ? BLUE : INK)),
-      format: (value) => score(metric, value),
+      format: scoreFormat(
+        metric,
+        rows.map(({ mean }) => mean),
+      ),
       dots: true,
     }),
   );

@@ -28,13 +28,18 @@ export function score(metric: Metric, value: number | null | undefined): string 
   return isError(metric) || Math.abs(value) >= 1000 ? number(value) : value.toFixed(3).replace('-0.000', '0.000');
 }
 
-/** A table's column of one score. */
+/** One format for several values of a score. */
+export function scoreFormat(metric: Metric, values: readonly unknown[]): (value: number | null | undefined) => string {
+  return isError(metric) ? aligned(values) : (value) => score(metric, value);
+}
+
+/** A table's column of one score, on the rows that `on` names. */
 export function scoreField<Row>(
   metric: Metric,
   rows: readonly Row[],
   of: (row: Row) => number | null | undefined,
-  head = SCORES[metric].name,
+  on?: string,
 ): Field<Row> {
-  const format = isError(metric) ? aligned(rows.map(of)) : score.bind(null, metric);
-  return { head, cell: (row) => format(of(row)) };
+  const format = scoreFormat(metric, rows.map(of));
+  return { head: `${SCORES[metric].name}${on ? ` (${on})` : ''}`, cell: (row) => format(of(row)) };
 }

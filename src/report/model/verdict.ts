@@ -6,7 +6,7 @@ import { named, series } from '../blocks.js';
 import { bars } from '../charts/bars.js';
 import { figure } from '../charts/canvas.js';
 import { BLUE, GREY } from '../charts/palette.js';
-import { isNumber, labelOf, number, percent } from '../format.js';
+import { clipped, isNumber, labelOf, percent } from '../format.js';
 import { type Content, type Html, html } from '../html.js';
 import type { Named } from '../stages.js';
 import { SCORES, score } from './scores.js';
@@ -21,8 +21,6 @@ const LEARNERS: Record<string, string> = {
   gbt: 'a set of boosted trees',
   mlp: 'a neural network',
 };
-
-export const learnerName = (learner: string): string => LEARNERS[learner] ?? learner;
 
 /** Recall and its kin can be won by always giving one answer, so a model is judged on a score that cannot. */
 export function judgedMetric({ metric, test }: TrainMetrics): Metric {
@@ -54,35 +52,39 @@ function headline([stage, model]: Named<TrainMetrics>, warnings: readonly Warnin
   const ahead = compareScores(metric, model.test[metric], model.baseline[metric]) > 0;
   const how = ahead ? (doubted ? 'not clearly better' : 'better') : 'no better';
   const subject = model.leaderboard.length > 1 ? 'The best model' : 'The model';
-  return html`${subject}, ${learnerName(model.best.learner)}, predicts ${named(model.target)} <b class="${how === 'better' ? 'good' : 'bad'}">${how}</b> than a baseline that only guesses.`;
+  return html`${subject}, ${LEARNERS[model.best.learner] ?? model.best.learner}, predicts ${named(model.target)} <b class="${how === 'better' ? 'good' : 'bad'}">${how}</b> than a baseline that only guesses.`;
 }
 
 function comparison(model: TrainMetrics): Html {
-  const { test, baseline, testRows, positive } = model;
+  const { test, baseline } = model;
   const metric = judgedMetric(model);
-  const on = `On ${counted(testRows, 'row')} that it had never seen,`;
   const [own, guess] = [test[metric], baseline[metric]];
+  const explained = isNumber(test.r2) && test.r2 > 0 && `  The model explains ${percent(test.r2)} of the variation.`;
   switch (metric) {
     case 'accuracy':
-      return html`${on} it was right <b>${percent(own)}</b> of the time. Always giving the commonest answer is right ${percent(guess)} of the time.`;
+      return html`It was right <b>${percent(own)}</b> of the time. Always giving the commonest answer gets ${percent(guess)}.`;
     case 'auc':
-      return html`${on} it ranked ${positive === undefined ? 'a row of a class above a row of another' : html`a row that is ${named(labelOf(positive))} above one that is not`} <b>${percent(own)}</b> of the time. Guessing does so ${percent(guess)} of the time.`;
+      return html`Shown two rows of different classes, it tells which is which <b>${percent(own)}</b> of the time. Guessing gets ${percent(guess)}.`;
     case 'rmse':
+      return html`Its typical error was <b>${score(metric, own)}</b>. That of always guessing the mean is ${score(metric, guess)}.${explained}`;
     case 'mae':
     case 'r2':
-      return html`${on} it was off by <b>${number(test.mae, 3)}</b> on average. Always guessing the mean is off by ${number(baseline.mae, 3)}.${
-        isNumber(test.r2) && test.r2 > 0 && ` The model explains ${percent(test.r2)} of the variation.`
-      }`;
+      return html`It was off by <b>${score('mae', test.mae)}</b> on average. Always guessing the mean is off by ${score('mae', baseline.mae)}.${explained}`;
     default:
-      return html`${on} its ${SCORES[metric].name} was <b>${score(metric, own)}</b>, against ${score(metric, guess)} for guessing. ${metric === 'logLoss' ? 'Lower' : 'Higher'} is better.`;
+      return html`Its ${SCORES[metric].name} was <b>${score(metric, own)}</b>, against ${score(metric, guess)} for guessing. ${metric === 'logLoss' ? 'Lower' : 'Higher'} is better.`;
   }
 }
 
-function catches(model: TrainMetrics): Content {
+/** What the model did on the test rows. With two classes, counts say it best, and so come first. */
+function evidence(model: TrainMetrics): Html {
+  const unseen = `${counted(model.testRows, 'row')} that it had never seen`;
   const outcomes = outcomesOf(model);
-  if (!outcomes || outcomes.found + outcomes.missed === 0) return undefined;
+  if (!outcomes || outcomes.found + outcomes.missed === 0)
+    return html`It was tested on ${unseen}. ${comparison(model)}`;
   const { found, missed, falseAlarms, cleared } = outcomes;
-  return html` It found <b>${formatCount(found)} of the ${formatCount(found + missed)}</b> that are ${named(labelOf(model.positive))}, and wrongly flagged ${formatCount(falseAlarms)} of the other ${formatCount(falseAlarms + cleared)}.`;
+  const { target, positive } = model;
+  const condition = named(positive === true ? target : `${clipped(target, 36)} = ${labelOf(positive)}`);
+  return html`Of ${unseen}, ${formatCount(found + missed)} had ${condition}. It found <b>${formatCount(found)} of those ${formatCount(found + missed)}</b>, and wrongly flagged ${formatCount(falseAlarms)} of the other ${formatCount(falseAlarms + cleared)}.  ${comparison(model)}`;
 }
 
 function leanings({ importances }: TrainMetrics): Content {
@@ -96,7 +98,7 @@ function leanings({ importances }: TrainMetrics): Content {
 /** The model against the baseline, in plain words. */
 export function verdict(entry: Named<TrainMetrics>, warnings: readonly Warning[]): Html {
   const [, model] = entry;
-  return html`<p class="headline">${headline(entry, warnings)}</p><p>${comparison(model)}${catches(model)}${leanings(model)}</p>`;
+  return html`<p class="headline">${headline(entry, warnings)}</p><p>${evidence(model)}${leanings(model)}</p>`;
 }
 
 export function baselineFigure(model: TrainMetrics): Html {
@@ -110,7 +112,7 @@ export function baselineFigure(model: TrainMetrics): Html {
   return figure(undefined, undefined, () => [
     bars({
       labels: ['Model', 'Baseline'],
-      measure: `Test ${SCORES[metric].name} (${direction} is better)`,
+      measure: `${SCORES[metric].name} on the test rows (${direction} is better)`,
       series: [{ values: [test[metric], baseline[metric]] }],
       colours: [BLUE, GREY],
       ranges: [range],

@@ -1,5 +1,6 @@
 import type { Json } from '@duckdb/node-api';
 import { findNamed, suggest } from '../../common/names.js';
+import { sum } from '../../common/quantities.js';
 import { isNumeric, isTemporal } from '../../input/reading.js';
 import type { Chart } from '../../job/chart.js';
 import type { TableMetrics } from '../../stages/metrics.js';
@@ -28,12 +29,22 @@ function distinctIn({ at }: ChartColumn, rows: readonly Json[][]): number {
   return new Set(rows.map((row) => row[at])).size;
 }
 
+/** A count and its percentage would draw the same bars twice. */
+function isMultiple(column: ChartColumn, of: ChartColumn, rows: readonly Json[][]): boolean {
+  const [own, other] = [column, of].map(({ at }) => sum(rows.map((row) => Number(row[at]))));
+  const gap = (row: Json[]): number => Math.abs(Number(row[column.at]) / own - Number(row[of.at]) / other);
+  return rows.length > 2 && rows.every((row) => gap(row) < 1e-9);
+}
+
 /** The chart that a whole table plainly is: one or two columns that name its rows, and then only a few numbers. */
 function guess(columns: ChartColumn[], rows: readonly Json[][]): ChartPlan | undefined {
   const count = Math.max(1, columns.findLastIndex((column) => !isMeasure(column)) + 1);
-  const [keys, measures] = [columns.slice(0, count), columns.slice(count).filter((column) => !isId(column))];
-  if (rows.length < 2 || count > 2 || measures.length === 0 || measures.length > MOST_GUESSED_SERIES) return undefined;
+  const [keys, numbers] = [columns.slice(0, count), columns.slice(count).filter((column) => !isId(column))];
+  if (rows.length < 2 || count > 2 || numbers.length === 0 || numbers.length > MOST_GUESSED_SERIES) return undefined;
   if (!namesEachRow(keys, rows)) return undefined;
+  const measures = numbers.filter(
+    (column, at) => !numbers.slice(0, at).some((other) => isMultiple(column, other, rows)),
+  );
   const [x, parting] = keys;
   const rising = rows.every((row, index) => index === 0 || Number(row[x.at]) >= Number(rows[index - 1][x.at]));
   const steps = distinctIn(x, rows);

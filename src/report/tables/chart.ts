@@ -5,7 +5,7 @@ import { type Axis, axisOver, extentOf, fitted } from '../charts/axis.js';
 import { bars } from '../charts/bars.js';
 import { figure } from '../charts/canvas.js';
 import { lines, type Point } from '../charts/lines.js';
-import { isNumber, labelOf, number } from '../format.js';
+import { aligned, isNumber, labelOf } from '../format.js';
 import type { Html } from '../html.js';
 import { type ChartColumn, type ChartPlan, MOST_BARS, MOST_SERIES } from './chart-plan.js';
 
@@ -35,7 +35,12 @@ function bySize(measures: readonly ChartColumn[], rows: Rows): ChartColumn[][] {
   return groups;
 }
 
-const titleOf = (columns: readonly ChartColumn[]): string => columns.map(({ name }) => name).join(', ');
+/** Several names that an axis has no room for are in the legend. */
+function titleOf(columns: readonly ChartColumn[]): string {
+  const names = columns.map(({ name }) => name).join(', ');
+  return columns.length > 1 && names.length > 44 ? 'Value' : names;
+}
+
 const areWhole = (columns: readonly ChartColumn[]): boolean => columns.every(({ type }) => type === 'integer');
 
 function barChart(keys: ChartColumn[], measures: ChartColumn[], rows: Rows): Html {
@@ -45,8 +50,22 @@ function barChart(keys: ChartColumn[], measures: ChartColumn[], rows: Rows): Htm
     measure: titleOf(measures),
     series: measures.map((column) => ({ name: column.name, values: rows.map((row) => numberIn(row, column)) })),
     axis: { whole: areWhole(measures) },
-    format: (value) => number(value, 3),
+    format: areWhole(measures)
+      ? formatCount
+      : aligned(
+          rows.flatMap((row) => measures.map(({ at }) => row[at])),
+          3,
+        ),
   });
+}
+
+function timeAxis({ name: label, type }: ChartColumn, [first, last]: [number, number]): Axis {
+  const domain: [number, number] = last > first ? [first, last] : [first - DAY, last + DAY];
+  const days = (domain[1] - domain[0]) / DAY;
+  // Plot would put hours between a few dates.
+  const ticks =
+    type === 'date' && days < 7 ? Array.from({ length: days + 1 }, (_, day) => domain[0] + day * DAY) : undefined;
+  return { label, domain, ticks, format: (time) => new Date(time).toISOString().slice(0, 10) };
 }
 
 /** The axis that a column makes, and each row's place on it. Text is set out in the table's order. */
@@ -58,11 +77,7 @@ function along(column: ChartColumn, rows: Rows): { x: Axis; place(row: Json[]): 
   }
   if (isTemporal(type)) {
     const place = (row: Json[]): number => timeOf(row[at]);
-    const [first, last] = extentOf(rows.map(place));
-    return {
-      x: { label: name, domain: last > first ? [first, last] : [first - DAY, last + DAY], format: String },
-      place,
-    };
+    return { x: timeAxis(column, extentOf(rows.map(place))), place };
   }
   const values = [...new Set(rows.map((row) => row[at]))];
   const format = (index: number): string => fitted(labelOf(values[index]), 80);

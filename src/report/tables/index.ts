@@ -10,8 +10,8 @@ import { planChart } from './chart-plan.js';
 import { fileLink, previewTable } from './preview.js';
 
 const TABLES_BYTES = 700 * KB;
-/** Later tables get a chart only if they ask for one. */
-const MOST_GUESSED = 40;
+/** Later tables get a chart only if they ask for one, and no fold of further columns. */
+const MOST_IN_FULL = 40;
 /** A table of more columns has the page's whole width. */
 const MOST_BESIDE = 5;
 
@@ -26,14 +26,15 @@ function tableArticle([name, stage]: Named<TableStage>, index: number, { preview
     fileLink(name, files),
   ];
   const charts = guarded('The chart', () => {
-    const wanted = chart || (index < MOST_GUESSED && kind !== 'score' && kind !== 'clean');
+    const wanted = chart || (index < MOST_IN_FULL && kind !== 'score' && kind !== 'clean');
     const plan = wanted ? planChart(stage, preview) : undefined;
     return typeof plan === 'string'
       ? note(`No chart. ${clipped(plan, 400)}`)
       : plan && tableCharts(plan, preview, rows);
   });
-  const shown = previewTable(stage, preview);
-  const body = columns.length <= MOST_BESIDE ? grid(shown, charts) : [shown, charts && grid(charts)];
+  const shown = previewTable(stage, preview, index < MOST_IN_FULL);
+  const beside = columns.length <= MOST_BESIDE && !(Array.isArray(charts) && charts.length > 1);
+  const body = beside ? grid(shown, charts) : [shown, charts && grid(charts)];
   return stageArticle(name, joined(about.filter(Boolean), ' · '), body);
 }
 

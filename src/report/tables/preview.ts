@@ -2,13 +2,16 @@ import type { Json } from '@duckdb/node-api';
 import { counted, formatCount } from '../../common/quantities.js';
 import { isNumeric } from '../../input/reading.js';
 import type { TableMetrics } from '../../stages/metrics.js';
-import { type Field, link, note, table } from '../blocks.js';
+import { type Field, folded, link, note, table, wrapping } from '../blocks.js';
 import { aligned, clipped } from '../format.js';
 import { type Content, html, joined } from '../html.js';
 
 const WHOLE_ROWS = 20;
 const FIRST_ROWS = 10;
-const MOST_COLUMNS = 24;
+/** As many as a printed page holds. A wider table keeps its last few too, since those are often what a stage added. */
+const OPEN_COLUMNS = 12;
+const LAST_COLUMNS = 4;
+const FOLDED_COLUMNS = 50;
 
 /** A link to a stage's CSV file or, for a table too large to have one, to the first of its parts. */
 export function fileLink(stage: string, files: readonly string[]): Content {
@@ -20,7 +23,7 @@ export function fileLink(stage: string, files: readonly string[]): Content {
 
 /** A long name may break after an underscore, so that it does not set its column's width. */
 function heading(name: string): Content {
-  return name.length > 16 ? joined(clipped(name).split(/(?<=_)/), html`<wbr>`) : name;
+  return name.length > 10 ? joined(clipped(name).split(/(?<=_)/), html`<wbr>`) : name;
 }
 
 function fieldOf({ name, type }: TableMetrics['columns'][number], at: number, rows: readonly Json[][]): Field<Json[]> {
@@ -30,20 +33,36 @@ function fieldOf({ name, type }: TableMetrics['columns'][number], at: number, ro
     words: !isNumeric(type),
     cell({ [at]: value }) {
       if (value === null) return html`<i>null</i>`;
-      return typeof value === 'number' && Number.isFinite(value) ? format(value) : clipped(String(value), 80);
+      return typeof value === 'number' && Number.isFinite(value) ? format(value) : wrapping(clipped(String(value), 80));
     },
   };
 }
 
-/** A small table whole, and the first rows and columns of any other. */
-export function previewTable({ rows, columns }: TableMetrics, preview: readonly Json[][]): Content {
+/** A small table whole, and the first rows of any other. With `roomy`, a wide one has more of its columns in a fold. */
+export function previewTable({ rows, columns }: TableMetrics, preview: readonly Json[][], roomy: boolean): Content {
   if (rows === 0) return note('The table has no rows.');
   if (preview.length === 0) return undefined;
   const shown = preview.slice(0, rows <= WHOLE_ROWS ? WHOLE_ROWS : FIRST_ROWS);
+  const fields = (from: number, to: number): Field<Json[]>[] =>
+    columns.slice(from, to).map((column, index) => fieldOf(column, from + index, shown));
+  const width = columns.length;
+  const wide = width > OPEN_COLUMNS;
+  const open = wide
+    ? [
+        ...fields(0, OPEN_COLUMNS - LAST_COLUMNS),
+        { head: '…', cell: () => html`<i>…</i>` },
+        ...fields(width - LAST_COLUMNS, width),
+      ]
+    : fields(0, width);
   const cuts = [
-    shown.length < rows && `${shown.length} of ${formatCount(rows)} rows`,
-    columns.length > MOST_COLUMNS && `${MOST_COLUMNS} of ${formatCount(columns.length)} columns`,
+    shown.length < rows && `the first ${shown.length} of ${formatCount(rows)} rows`,
+    wide && `${OPEN_COLUMNS} of ${formatCount(width)} columns`,
   ].filter(Boolean);
-  const fields = columns.slice(0, MOST_COLUMNS).map((column, at) => fieldOf(column, at, shown));
-  return html`<div>${table(shown, fields)}${cuts.length > 0 && note(`The first ${cuts.join(' and ')}.`)}</div>`;
+  const all = width > FOLDED_COLUMNS ? `The first ${FOLDED_COLUMNS} columns` : `All ${width} columns`;
+  const parts = [
+    table(shown, open),
+    cuts.length > 0 && note(`Shown: ${cuts.join(', and ')}.`),
+    wide && roomy && folded(all, table(shown, fields(0, FOLDED_COLUMNS))),
+  ];
+  return html`<div>${parts}</div>`;
 }
