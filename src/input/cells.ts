@@ -1,6 +1,6 @@
 import { parseDate } from './dates.js';
 import { fitsDouble, fitsInt64, parseNumber, UNITS } from './numbers.js';
-import type { Reading } from './reading.js';
+import { type Reading, shown } from './reading.js';
 
 /**
  * A cell's shape: every way in which it could be read, as bits. A column has few distinct shapes however many
@@ -28,12 +28,20 @@ export const Shape = {
   twoWays: 1 << 12,
   /** A word for "no value". */
   missing: 1 << 13,
+  /** A number that may as well be a list or a version, as `1,2` and `1.234.567` may and `1,05` may not. */
+  listLike: 1 << 14,
+  /** A date if the year comes first. */
+  ymd: 1 << 15,
+  /** Three numbers of which any may be the year, and whose last gives 19xx if it is. */
+  shortTriple: 1 << 16,
+  lastCentury: 1 << 17,
 } as const;
 
 export const NUMBER = Shape.point | Shape.comma;
-export const DATE = Shape.dmy | Shape.mdy;
+export const DATE = Shape.dmy | Shape.mdy | Shape.ymd;
 export const PLAIN_INTEGER = NUMBER | Shape.pointWhole | Shape.commaWhole;
-const UNIT_SHIFT = 16;
+const UNIT_SHIFT = 18;
+const LIST_LIKE = /^-?\d+(?:[.,](?:0|[1-9]\d*)|([.,])\d{3}(?:\1\d{3})+)$/;
 
 /** Null among numbers, dates and booleans. Among text they are text: `NA` is Namibia. `\N` is from databases. */
 const MISSING_WORDS = new Set(['', 'na', 'n/a', 'null', 'nan', 'none', '?', '#n/a', '\\n', '<na>', 'nat']);
@@ -65,6 +73,7 @@ function numberShape(text: string): number {
   if (point) shape |= Shape.point | (point.whole ? Shape.pointWhole : 0);
   if (comma) shape |= Shape.comma | (comma.whole ? Shape.commaWhole : 0);
   if (point && comma && point.text !== comma.text) shape |= Shape.twoWays;
+  if (!(point && comma) && LIST_LIKE.test(text)) shape |= Shape.listLike;
   if (either.code) shape |= Shape.code;
   if (either.whole && !fitsInt64(either.text)) shape |= Shape.beyondInt64;
   if (either.whole && !fitsDouble(either.text)) shape |= Shape.beyondDouble;
@@ -73,21 +82,35 @@ function numberShape(text: string): number {
 
 function dateShape(text: string): number {
   const dmy = parseDate(text, 'dmy');
+  if (dmy && !dmy.ordered) return DATE | (dmy.hasTime ? Shape.time : 0) | (dmy.shortYear ? Shape.shortYear : 0);
+  if (!dmy && !/\d[-/.]\d\d?[-/.]\d/.test(text)) return 0;
   const mdy = parseDate(text, 'mdy');
-  const either = dmy ?? mdy;
-  if (!either) return 0;
+  const yearLast = dmy ?? mdy;
+  const ymd = yearLast?.shortYear === false ? undefined : parseDate(text, 'ymd');
+  const any = yearLast ?? ymd;
+  if (!any) return 0;
   return (
     (dmy ? Shape.dmy : 0) |
     (mdy ? Shape.mdy : 0) |
+    (ymd ? Shape.ymd : 0) |
     (dmy && mdy && dmy.text !== mdy.text ? Shape.twoWays : 0) |
-    (either.hasTime ? Shape.time : 0) |
-    (either.shortYear ? Shape.shortYear : 0)
+    (any.hasTime ? Shape.time : 0) |
+    (any.shortYear ? Shape.shortYear | Shape.shortTriple : 0) |
+    (ymd && yearLast?.text.startsWith('19') ? Shape.lastCentury : 0)
   );
+}
+
+/** The shape of a cell that a workbook holds as a value and not as text. It says nothing of a decimal mark. */
+export function shapeOfValue(cell: string): number {
+  const shape = shapeOf(cell);
+  if (!(shape & Shape.point)) return shape;
+  return (shape & (Shape.beyondInt64 | Shape.beyondDouble)) | (shape & Shape.pointWhole ? PLAIN_INTEGER : NUMBER);
 }
 
 /**
  * A cell's value under a reading, spelled for DuckDB: null for no value, undefined if the cell does not fit.
- * It takes more than a guess would, because a type that the job declares settles `007`, `3.0`, `yes` and `20240131`.
+ * It takes more than a guess would, because a type that the job declares settles `007`, `3.0`, `yes` and `20240131`,
+ * and a date order settles `24-01-31`.
  */
 export function convertCell(cell: string, reading: Reading): string | null | undefined {
   if (reading.type === 'text') return cell;
@@ -105,11 +128,23 @@ export function convertCell(cell: string, reading: Reading): string | null | und
       return digits && /^-?\d+$/.test(digits) && fitsInt64(digits) ? digits : undefined;
     }
     default: {
-      const date = parseDate(text.replace(/^(\d{4})(\d\d)(\d\d)$/, '$1-$2-$3'), reading.dateOrder ?? 'dmy');
+      const { dateOrder } = reading;
+      const spelled = dateOrder ? text.replace(/^(\d\d?)-(\d\d?)-(\d\d?)\b/, '$1/$2/$3') : text;
+      const date = parseDate(spelled.replace(/^(\d{4})(\d\d)(\d\d)$/, '$1-$2-$3'), dateOrder ?? 'dmy');
       if (!date || reading.type === 'timestamp' || !date.hasTime) return date?.text;
       return /T00:00:00(\.0+)?$/.test(date.text) ? date.text.slice(0, 10) : undefined;
     }
   }
+}
+
+/** Why a cell that `convertCell` refused makes a bad row. */
+export function misfitReason(cell: string, { name, type, decimal, dateOrder }: Reading & { name: string }): string {
+  const format = decimal
+    ? ` with the decimal mark "${decimal}" (see --decimal)`
+    : dateOrder
+      ? ` in the order ${dateOrder} (see --date-order)`
+      : '';
+  return `${shown(cell)} in column "${name}" is not of its type, ${type}${format}.`;
 }
 
 /** Tests for the words that a job lists as null, in any letter case. */

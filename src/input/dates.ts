@@ -7,7 +7,7 @@ const TIME =
 const WEEKDAY = /^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? /i;
 const YEAR_FIRST = /^(\d{4})([-/.])(\d\d?)\2(\d\d?)$|^(\d{4})年(\d\d?)月(\d\d?)日$/;
 /** A two-digit year needs slashes, or dots with two-digit parts: `1.2.10` is a version and `10-11-12` a code. */
-const YEAR_LAST = /^(\d\d?)([-/.])(\d\d?)\2(\d{4})$|^(\d\d?)\/(\d\d?)\/(\d\d)$|^(\d\d)\.(\d\d)\.(\d\d)$/;
+const NUMBERS = /^(\d\d?)([-/.])(\d\d?)\2(\d{4})$|^(\d\d?)\/(\d\d?)\/(\d\d?)$|^(\d\d)\.(\d\d)\.(\d\d)$/;
 const DAY_THEN_NAME = /^(\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?([a-z]{3,9})\.?,?[-/ ]?(\d{4}|\d\d)$/i;
 const NAME_THEN_DAY = /^([a-z]{3,9})\.?[- ](\d\d?)(?:st|nd|rd|th)?(?:, ?|[- ])(\d{4})$/i;
 
@@ -16,13 +16,17 @@ export interface ParsedDate {
   text: string;
   hasTime: boolean;
   shortYear: boolean;
+  /** Written in numbers alone and not from a whole year, so that another order may read it otherwise. */
+  ordered: boolean;
 }
 
 /** Reads a trimmed cell as a date, with or without a time. `order` matters only to forms like 01/02/2024. */
 export function parseDate(cell: string, order: DateOrder): ParsedDate | undefined {
   if (cell.length < 6 || cell.length > 64) return undefined;
   const time = TIME.exec(cell);
-  const parts = dateParts((time ? cell.slice(0, time.index) : cell).replace(WEEKDAY, ''), order);
+  const bare = (time ? cell.slice(0, time.index) : cell).replace(WEEKDAY, '');
+  const numbers = NUMBERS.exec(bare);
+  const parts = numbers ? inOrder(digitGroups(numbers), order) : dateParts(bare);
   if (!parts) return undefined;
   const shortYear = parts[0].length === 2;
   const [written, month, day] = parts.map(Number);
@@ -31,7 +35,7 @@ export function parseDate(cell: string, order: DateOrder): ParsedDate | undefine
   if (year < 1 || !isCalendarDay(year, month, day)) return undefined;
   const date = `${String(year).padStart(4, '0')}-${two(month)}-${two(day)}`;
   const text = time ? withTime(date, time) : date;
-  return text === undefined ? undefined : { text, hasTime: time !== null, shortYear };
+  return text === undefined ? undefined : { text, hasTime: time !== null, shortYear, ordered: numbers !== null };
 }
 
 export function isCalendarDay(year: number, month: number, day: number): boolean {
@@ -40,16 +44,21 @@ export function isCalendarDay(year: number, month: number, day: number): boolean
   return day <= (month === 2 ? (leap ? 29 : 28) : 30 + ((month + (month >> 3)) & 1));
 }
 
-/** Year, month and day as written. */
-function dateParts(text: string, order: DateOrder): string[] | undefined {
-  const numbers = (match: RegExpExecArray): string[] => match.slice(1).filter((part) => part && /\d/.test(part));
+function digitGroups(match: RegExpExecArray): string[] {
+  return match.slice(1).filter((part) => part && /\d/.test(part));
+}
+
+/** Year, month and day, from three numbers. */
+function inOrder([first, second, third]: string[], order: DateOrder): string[] | undefined {
+  if (order === 'ymd') return first.length === 2 && third.length <= 2 ? [first, second, third] : undefined;
+  if (third.length < 2) return undefined;
+  return order === 'dmy' ? [third, second, first] : [third, first, second];
+}
+
+/** Year, month and day, from a form that shows which is which. */
+function dateParts(text: string): string[] | undefined {
   const yearFirst = YEAR_FIRST.exec(text);
-  if (yearFirst) return numbers(yearFirst);
-  const yearLast = YEAR_LAST.exec(text);
-  if (yearLast) {
-    const [first, second, year] = numbers(yearLast);
-    return order === 'dmy' ? [year, second, first] : [year, first, second];
-  }
+  if (yearFirst) return digitGroups(yearFirst);
   const dayFirst = DAY_THEN_NAME.exec(text);
   if (dayFirst) return [dayFirst[3], monthNumber(dayFirst[2]), dayFirst[1]];
   const nameFirst = NAME_THEN_DAY.exec(text);

@@ -1,5 +1,5 @@
-import { Shape, shapeOf } from './cells.js';
-import { findTable } from './header.js';
+import { NUMBER, Shape, shapeOf } from './cells.js';
+import { detectHeader, findTable } from './header.js';
 import type { ReadOptions } from './options.js';
 import { type Head, mode, type SampleRow, sampleRows } from './sample.js';
 import type { Dialect } from './scanner.js';
@@ -18,17 +18,27 @@ export function detectDialect(head: Head, start: number, options: ReadOptions): 
   if (!second) return best.dialect;
   const tied = candidates.filter(({ fit }) => fit === best.fit);
   const { dialect, rows } = tied.length > 1 ? tied.sort((a, b) => typedShare(b.rows) - typedShare(a.rows))[0] : best;
+  // Tabs split nothing in a file of one column, and say nothing of its decimal mark.
+  const [commas, , tabs] = candidates;
+  if (isOneColumn(commas.rows, tabs.rows) && dialect.delimiter === ',') return tabs.dialect;
   if (best.fit > 0 && (rows[0].cells.length > 1 || findTable(rows) > 0)) return dialect;
-
-  // One column. Its cells may hold decimal commas, which a file with no other column need not quote.
-  const [commas, semicolons] = candidates;
-  const numbers = semicolons.rows
-    .slice(1)
-    .every(({ cells }) => shapeOf(cells[0] ?? '') & (Shape.comma | Shape.missing));
-  if (numbers && commas.rows.some(({ cells }) => cells.length > 1)) return semicolons.dialect;
   // Rows that agree on a width under a title are a table with no header.
   const body = rows.slice(1);
   return best.fit > 0 && body.length > 1 && typedShare(body) > 0 ? dialect : commas.dialect;
+}
+
+/** Whether the commas under a first row that has none are part of the cells, as in `1,5` and `Smith, John`. */
+function isOneColumn(split: SampleRow[], whole: SampleRow[]): boolean {
+  const [first, ...below] = split;
+  if (first?.cells.length !== 1 || below.every(({ cells }) => cells.length <= 1)) return false;
+  if (whole.some(({ cells }) => cells.length !== 1)) return false;
+  const cells = whole.slice(1).map((row) => row.cells[0]);
+  if (cells.every((cell) => shapeOf(cell) & (NUMBER | Shape.missing))) return true;
+  const titled = first.cells[0].startsWith('#') || first.nextLine < below[0].line;
+  const top = below.findIndex((row) => row.cells.length > 1);
+  const { header, doubt } = detectHeader(below[top], below.slice(top + 1));
+  if (titled || (header && !doubt && findTable(split) > 0)) return false;
+  return cells.every((cell) => !/,\S/.test(cell)) && (typedShare(below) === 0 || cells.every((cell) => shapeOf(cell)));
 }
 
 /** How well a delimiter makes a table of the rows: 0 if it does not, and more the more rows agree on a width. */

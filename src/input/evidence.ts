@@ -27,6 +27,13 @@ export function addTally(evidence: Evidence, tally: Tally): void {
   else evidence.push({ ...tally });
 }
 
+/** The evidence of several sets of cells as one, in the order of the input. */
+export function mergeEvidence(parts: readonly Evidence[]): Evidence {
+  const merged: Evidence = [];
+  for (const tally of parts.flat().sort((a, b) => a.source - b.source || a.line - b.line)) addTally(merged, tally);
+  return merged;
+}
+
 export function countCells(evidence: Evidence): number {
   return evidence.reduce((total, { count }) => total + count, 0);
 }

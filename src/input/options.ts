@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { canonicalEncoding } from './encoding.js';
-import { COLUMN_TYPES } from './reading.js';
+import { COLUMN_TYPES, DATE_ORDERS } from './reading.js';
 
 const DELIMITER_NAMES: Record<string, string> = {
   comma: ',',
@@ -26,7 +26,7 @@ const encoding = z
   );
 const columnType = z.enum(COLUMN_TYPES);
 const decimal = z.enum(['.', ',']);
-const dateOrder = z.enum(['dmy', 'mdy']);
+const dateOrder = z.enum(DATE_ORDERS);
 
 /** How to read an input. Each setting replaces a guess; docs/input.md has the rules. */
 export const readOptionsSchema = z.strictObject({

@@ -1,8 +1,9 @@
 export const COLUMN_TYPES = ['integer', 'double', 'boolean', 'date', 'timestamp', 'text'] as const;
+export const DATE_ORDERS = ['dmy', 'mdy', 'ymd'] as const;
 
 export type ColumnType = (typeof COLUMN_TYPES)[number];
 export type DecimalMark = '.' | ',';
-export type DateOrder = 'dmy' | 'mdy';
+export type DateOrder = (typeof DATE_ORDERS)[number];
 
 /** How a column's cells become values. */
 export interface Reading {

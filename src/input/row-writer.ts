@@ -1,7 +1,17 @@
-import { convertCell, DATE, NUMBER, nullWordTest, PLAIN_INTEGER, Shape, shapeOf } from './cells.js';
+import {
+  convertCell,
+  DATE,
+  misfitReason,
+  NUMBER,
+  nullWordTest,
+  PLAIN_INTEGER,
+  Shape,
+  shapeOf,
+  shapeOfValue,
+} from './cells.js';
 import { isCalendarDay } from './dates.js';
 import { addCell, type Evidence } from './evidence.js';
-import { isNumeric, isTemporal, type Reading, shown } from './reading.js';
+import { isNumeric, isTemporal, type Reading } from './reading.js';
 import { BARE, ESCAPED, type Scanner } from './scanner.js';
 
 /** How a worker reads one column of the table. */
@@ -27,7 +37,7 @@ interface Column {
   plan: ColumnPlan;
   text: boolean;
   integer: boolean;
-  /** The byte of its decimal mark, or 0 if it holds no numbers. */
+  /** The byte of its decimal mark, or 0 if it holds no numbers to copy. */
   mark: number;
   temporal: boolean;
   evidence: Evidence;
@@ -55,12 +65,17 @@ export class RowWriter {
   /** First bytes of the job's null words: a cell that starts with another cannot be one. */
   private readonly mayBeNull = new Uint8Array(256);
 
-  constructor(plans: readonly ColumnPlan[], nulls: readonly string[] = []) {
+  /** With `fromWorkbook`, cells with no quotes are values in a fixed spelling, to which no decimal mark applies. */
+  constructor(
+    plans: readonly ColumnPlan[],
+    nulls: readonly string[] = [],
+    private readonly fromWorkbook = false,
+  ) {
     this.columns = plans.map((plan) => ({
       plan,
       text: plan.type === 'text',
       integer: plan.type === 'integer',
-      mark: isNumeric(plan.type) ? (plan.decimal ?? '.').charCodeAt(0) : 0,
+      mark: isNumeric(plan.type) && !fromWorkbook ? (plan.decimal ?? '.').charCodeAt(0) : 0,
       temporal: isTemporal(plan.type),
       evidence: [],
       memo: new Map(),
@@ -121,11 +136,12 @@ export class RowWriter {
         }
       } else if (source === null) continue;
       const text = cellText(scanner, bytes, source);
-      const { shape, value } = this.read(text, column);
+      const stored = this.fromWorkbook && typeof source === 'number' && kinds[source] === BARE;
+      const { shape, value } = stored ? this.readValue(text, column.plan) : this.read(text, column);
       shapes[index] = shape;
-      if (value === undefined && !this.mayFit(text, column.plan)) {
+      if (value === undefined && !this.mayFit(text, column.plan, stored)) {
         this.length = rowStart;
-        return misfitReason(text, column.plan);
+        return misfitReason(text, stored ? { ...column.plan, decimal: undefined } : column.plan);
       }
       if (value === undefined) this.misfit = true;
       else if (value !== null) this.writeText(column.text ? `"${value.replaceAll('"', '""')}"` : value, scanner);
@@ -159,8 +175,13 @@ export class RowWriter {
     return cell;
   }
 
-  private mayFit(text: string, { mayBe }: ColumnPlan): boolean {
-    return mayBe === 'anything' || mayBe.some((reading) => convertCell(text, reading) !== undefined);
+  private readValue(text: string, { type, dateOrder, watched }: ColumnPlan): Cell {
+    if (this.isNullWord(text)) return { shape: NO_SHAPE, value: null };
+    return { shape: watched ? shapeOfValue(text) : NO_SHAPE, value: convertCell(text, { type, dateOrder }) };
+  }
+
+  private mayFit(text: string, { mayBe }: ColumnPlan, stored: boolean): boolean {
+    return mayBe === 'anything' || (!stored && mayBe.some((reading) => convertCell(text, reading) !== undefined));
   }
 
   /** Copies `-12` or `3.25`, and gives the shape that `shapeOf` would. Leaves any other cell for the slow way. */
@@ -177,11 +198,12 @@ export class RowWriter {
     if (at < end) {
       if (integer || bytes[at++] !== mark || at === end || end - at > 300) return NO_SHAPE;
       const likeThousands = end - at === 3 && digits <= 3 && bytes[first] !== ZERO;
+      const listLike = bytes[at] !== ZERO || end - at === 1 ? Shape.listLike : 0;
       out[to++] = POINT;
       while (at < end && bytes[at] >= ZERO && bytes[at] <= NINE) out[to++] = bytes[at++];
       if (at < end) return NO_SHAPE;
       if (likeThousands) shape = NUMBER | Shape.twoWays | (mark === POINT ? Shape.commaWhole : Shape.pointWhole);
-      else shape = mark === POINT ? Shape.point : Shape.comma;
+      else shape = (mark === POINT ? Shape.point : Shape.comma) | listLike;
     }
     this.length = to;
     return shape;
@@ -232,15 +254,6 @@ export class RowWriter {
     this.out.copy(larger, 0, 0, this.length);
     this.out = larger;
   }
-}
-
-function misfitReason(cell: string, { name, type, decimal, dateOrder }: ColumnPlan): string {
-  const format = decimal
-    ? ` with the decimal mark "${decimal}" (see --decimal)`
-    : dateOrder
-      ? ` in the order ${dateOrder} (see --date-order)`
-      : '';
-  return `${shown(cell)} in column "${name}" is not of its type, ${type}${format}.`;
 }
 
 function cellText(scanner: Scanner, bytes: Buffer, source: CellSource): string {

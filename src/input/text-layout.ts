@@ -31,7 +31,10 @@ export interface TextLayout {
   /** Whether the first row is UTF-8 or not, if it has more than ASCII. */
   firstRowUtf8?: boolean;
   header: boolean;
-  headerIsSure: boolean;
+  /** Why the first row may be data, if it is taken for the header. */
+  headerDoubt?: string;
+  /** The line of a comma that was taken for text in a file of one column. */
+  commaLine?: number;
   /** The most cells that a row should have if there is no header. */
   width: number;
   /** The mean length of the sampled rows. */
@@ -83,6 +86,8 @@ export function readLayout(text: TextStart, options: ReadOptions): TextLayout | 
   const decoded = Buffer.from(decode(raw, text.encoding ?? (isUtf8(raw) ? UTF8 : LEGACY_GUESS)));
   scanner.scan(decoded, 0, true);
   const width = Math.max(row.cells.length, Math.min(limits.columns, mode(below.map(({ cells }) => cells.length))));
+  const prose = width === 1 && !options.delimiter && dialect.delimiter !== ',';
+  const withComma = prose ? below.find(({ cells }) => cells[0]?.includes(', ')) : undefined;
   const isNull = nullWordTest(options.nulls);
   const evidence = Array.from({ length: width }, (): Evidence => []);
   for (const { cells, line } of below.filter(({ cells }) => cells.length <= width)) {
@@ -97,7 +102,8 @@ export function readLayout(text: TextStart, options: ReadOptions): TextLayout | 
     firstRow: scanner.texts(decoded),
     firstRowUtf8: isAscii(raw) ? undefined : isUtf8(raw),
     header,
-    headerIsSure: options.header !== undefined || guess.sure,
+    headerDoubt: options.header === undefined ? guess.doubt : undefined,
+    commaLine: withComma && top.line + withComma.line,
     width,
     rowBytes: Math.ceil(((below.at(-1) ?? row).next - row.start) / (below.length + 1)),
     title: skipped > 0 ? sample[0].cells.filter(Boolean).join(' ').slice(0, 200) : undefined,

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { UserError } from '../common/errors.js';
 import { distinctNames, foldName, tidyName } from '../common/names.js';
+import { convertCell, Shape, shapeOf } from '../input/cells.js';
 import { COLUMN_TYPES, columnTypeOf, isNumeric, SQL_TYPES } from '../input/reading.js';
 import { MAIN_TABLE, scalarSchema, seedSchema } from '../job/schema.js';
 import { columnNamed } from '../sql/guard.js';
@@ -178,7 +179,7 @@ function reshape({ tidyNames, rename, drop, cast }: Spec, source: readonly Colum
 
 type Fill = Spec['fillNulls'][string] | undefined;
 
-/** Whole numbers become doubles if what fills them may be a fraction. */
+/** Whole numbers and decimals become doubles if what fills them may be a fraction. */
 function filledType({ name, type }: Column, fill: Fill): string {
   const averaged = typeof fill === 'object' && fill.with !== 'mode';
   if (averaged && !isNumeric(columnTypeOf(type))) {
@@ -187,8 +188,24 @@ function filledType({ name, type }: Column, fill: Fill): string {
       `"${name}" is not numbers, so it has no ${fill.with}. Fill it with the mode or a value.`,
     );
   }
-  const fraction = averaged || (typeof fill === 'number' && !Number.isInteger(fill));
-  return fraction && columnTypeOf(type) === 'integer' ? 'DOUBLE' : type;
+  if (fill === undefined || !isNumeric(columnTypeOf(type))) return type;
+  const fraction = typeof fill !== 'object' && convertCell(String(fill), { type: 'integer' }) === undefined;
+  return averaged || fraction ? 'DOUBLE' : type;
+}
+
+/** A value for a column, which a cast alone might round or cut short. */
+function fillValue({ name, type: sqlType }: Column, fill: string | number | boolean): string {
+  const type = columnTypeOf(sqlType);
+  const text = String(fill);
+  const inDoubt =
+    (type === 'date' || type === 'timestamp') && shapeOf(text.trim()) & (Shape.twoWays | Shape.shortTriple);
+  const value = inDoubt ? undefined : convertCell(text, { type });
+  if (typeof value === 'string') return literal(value);
+  const wanted = isNumeric(type) ? 'a number' : type === 'boolean' ? 'true or false' : `a ${type}, year first`;
+  throw new UserError(
+    'invalid-job',
+    `fillNulls cannot put ${JSON.stringify(fill)} in "${name}". Give ${wanted}, or cast the column.`,
+  );
 }
 
 function fillSql({ name, type }: Column, fill: Fill, from: string): string | undefined {
@@ -199,7 +216,7 @@ function fillSql({ name, type }: Column, fill: Fill, from: string): string | und
     median: `SELECT median(${own}) FROM (${from})`,
     mode: `SELECT ${own} FROM (${from}) WHERE ${own} IS NOT NULL GROUP BY 1 ORDER BY count(*) DESC, 1 LIMIT 1`,
   };
-  return `coalesce(${own}::${type}, (${typeof fill === 'object' ? measured[fill.with] : literal(String(fill))})::${type})`;
+  return `coalesce(${own}::${type}, (${typeof fill === 'object' ? measured[fill.with] : fillValue({ name, type }, fill)})::${type})`;
 }
 
 function scaledColumns(scale: Spec['scale'], columns: Column[]): Column[] {

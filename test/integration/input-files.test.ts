@@ -102,7 +102,7 @@ describe('Parquet', () => {
       types: ['integer', 'double', 'double', 'boolean', 'date', 'timestamp', 'text', 'text', 'text'],
       cells: [[1, 0.1, 1.25, true, '2024-01-31', '2024-01-31T10:00:00', 'NA', '[1, 2]', '12345678901234567890123']],
     });
-    await expect(readPath(path, { types: { d: 'integer' } })).rejects.toThrow('holds a fraction');
+    await expect(readPath(path, { types: { d: 'integer' } })).rejects.toThrow('row 1: "1.25" in column "d"');
   });
 
   it('is split by row group', async () => {

@@ -171,6 +171,38 @@ describe('checks', () => {
   });
 });
 
+describe("a check's values", () => {
+  const input = fileWith(
+    'n,big,id,day,note\n1,9007199254740992,12345678901234567890123,2024-01-31,2024-01-05\n2,9007199254740993,12345678901234567890124,2024-02-01,soon\n',
+  );
+  const run = async (checks) =>
+    (await attemptJob({ input: { checks }, stages: { q: { kind: 'sql', sql: 'SELECT 1 FROM data' } } }, input)).metrics;
+
+  it.each([
+    [{ n: { allowed: ['1.4', '2.0'] } }, [2]],
+    [{ n: { allowed: [true, 'x', 2] } }, [2]],
+    [{ n: { min: '1.4' } }, [2]],
+    [{ n: { max: '1.6' } }, [3]],
+    [{ n: { min: -1e300, max: 1e18 } }, []],
+    [{ big: { max: '9007199254740992' } }, [3]],
+    [{ big: { allowed: ['9007199254740993'] } }, [2]],
+    [{ id: { min: '99', max: '12345678901234567890123' } }, [3]],
+    [{ day: { allowed: ['2024-01-31 08:00', '1 Feb 2024'] } }, [2]],
+    [{ note: { min: '2024-01-01' } }, [3]],
+  ])('are compared exactly in %j', async (checks, lines) => {
+    expect((await run(checks)).input.checks[0].examples).toEqual(lines.map((line) => `line ${line}`));
+  });
+
+  it.each([
+    [{ day: { min: 2024 } }, "has min 2024, but the column's type is date. Give a date"],
+    [{ day: { max: '01/02/2024' } }, 'Give a date'],
+    [{ n: { max: 'ten' } }, 'Give a number'],
+    [{ big: { max: 2 ** 53 } }, 'Put it in quotes'],
+  ])('are refused in %j', async (checks, message) => {
+    expect((await run(checks)).error).toMatchObject({ code: 'invalid-job', message: expect.stringContaining(message) });
+  });
+});
+
 describe('a clean stage', () => {
   const input = fileWith('Student ID,testScore %,Town\n1,10,Oslo\n2,,Nice\n1,10,Oslo\n3,40,\n4,25,Nice\n2,70,Nice\n');
   const clean = (stage, path = input, options = { partitionSize: '20B' }) =>
@@ -189,6 +221,7 @@ describe('a clean stage', () => {
     [{ dropNulls: true }, 0, [1, 1, 4, 2]],
     [{ dropNulls: ['town'] }, 0, [1, 2, 1, 4, 2]],
     [{ fillNulls: { test_score_percent: 0.5 } }, 1, [10, 0.5, 10, 40, 25, 70]],
+    [{ fillNulls: { test_score_percent: '1.5' } }, 1, [10, 1.5, 10, 40, 25, 70]],
     [{ fillNulls: { test_score_percent: { with: 'mean' } } }, 1, [10, 31, 10, 40, 25, 70]],
     [{ dropDuplicates: true, fillNulls: { test_score_percent: { with: 'median' } } }, 1, [10, 32.5, 40, 25, 70]],
     [{ fillNulls: { town: { with: 'mode' } } }, 2, ['Oslo', 'Nice', 'Oslo', 'Nice', 'Nice', 'Nice']],
@@ -223,6 +256,8 @@ describe('a clean stage', () => {
     [{ drop: ['Twon'] }, 'There is no column "Twon". Did you mean "Town"?'],
     [{ rename: { Town: 'student id' } }, 'two columns the name'],
     [{ scale: { method: 'minmax', columns: ['Town'] } }, '"Town" is not numbers'],
+    [{ fillNulls: { 'Student ID': 'none' } }, 'cannot put "none" in "Student ID". Give a number'],
+    [{ cast: { Town: 'date' }, fillNulls: { Town: '2024-01-31 08:00' } }, 'Give a date'],
     [{ cast: { Town: 'integer' } }, 'Could not convert string'],
   ])('refuses %j', async (stage, message) => {
     await expect(clean(stage)).rejects.toMatchObject({

@@ -1,12 +1,12 @@
 import { UserError } from '../../common/errors.js';
 import { didYouMean, findNamed, listOf } from '../../common/names.js';
 import { counted } from '../../common/quantities.js';
-import { columnTypeOf, isTemporal } from '../../input/reading.js';
 import type { Check } from '../../job/schema.js';
 import { LINE_COLUMN, type Table } from '../../sql/table.js';
-import { type Column, double, identifier, literal } from '../../sql/text.js';
+import { type Column, identifier } from '../../sql/text.js';
 import type { StageContext } from '../stage.js';
 import { queryRows } from '../tables/query.js';
+import { equalsValue, withinBound } from './comparisons.js';
 import { type CheckResult, type Ingested, lineName } from './input.js';
 
 const EXAMPLES = 5;
@@ -99,19 +99,11 @@ function rulesOf(name: string, check: Check, columns: readonly Column[]): Rule[]
     { column: found.name, rule: kind, onFail, problem, broken },
   ];
   // A cell that cannot be compared with the bound, such as a stray word, is out of range too.
-  const within = (bound: number | string | undefined, operator: string): string[] => {
-    if (bound === undefined) return [];
-    if (typeof bound === 'number') return [`TRY_CAST(${value} AS DOUBLE) ${operator} ${double(bound)}`];
-    const type = isTemporal(columnTypeOf(found.type)) ? 'TIMESTAMP' : found.type;
-    return [`${value} ${operator} ${literal(bound)}::${type}`];
-  };
+  const within = (bound: number | string | undefined, operator: '>=' | '<='): string[] =>
+    bound === undefined ? [] : [withinBound(found, operator, bound)];
   const range = [...within(min, '>='), ...within(max, '<=')].join(' AND ');
   const bounds = min === undefined ? `above ${max}` : max === undefined ? `below ${min}` : `outside ${min} to ${max}`;
-  const isAllowed = (allowed ?? []).map((each) =>
-    typeof each === 'number'
-      ? `TRY_CAST(${value} AS DOUBLE) = ${double(each)}`
-      : `${value} = TRY_CAST(${literal(String(each))} AS ${found.type})`,
-  );
+  const isAllowed = (allowed ?? []).map((each) => equalsValue(found, each));
   const fails = (condition: string): string => `${value} IS NOT NULL AND NOT coalesce(${condition}, false)`;
   return [
     ...(range ? rule('range', `is ${bounds}`, fails(range)) : []),

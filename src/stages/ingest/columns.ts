@@ -23,6 +23,9 @@ export interface TableColumns {
   warnings: Warning[];
 }
 
+/** Stages keep columns of their own beside the table's, under names that start like this. */
+const RESERVED = /^__mayfly_/i;
+
 const cleaned = (name: string): string =>
   name
     .replace(/[\0\ufeff]/g, '')
@@ -34,13 +37,19 @@ export function mergeColumns(files: readonly FileNames[], options: ReadOptions):
   const positions = new Map<string, number>();
   const names: string[] = [];
   const unnamed = new Set<number>();
+  const renamed = new Set<string>();
+  const unreserved = (name: string): string => {
+    if (!RESERVED.test(name)) return name;
+    renamed.add(`"${name}" is now "${name.slice(1)}"`);
+    return name.slice(1);
+  };
   const place = (name: string): number => {
     if (!positions.has(foldName(name))) positions.set(foldName(name), names.push(name) - 1);
     return positions.get(foldName(name)) as number;
   };
   const sources: CellSource[][] = files.map(({ file, names: own }, ordinal) => {
     const given = withJobNames(own.map(cleaned), options.names, file);
-    const distinct = distinctNames(given.map((name, index) => name || `column${index + 1}`));
+    const distinct = distinctNames(given.map((name, index) => unreserved(name) || `column${index + 1}`));
     if (ordinal > 0 && !distinct.some((name) => positions.has(foldName(name)))) {
       const columns = `${file.name} (${listOf(distinct)}) shares no column with ${files[0].file.name} (${listOf(names)})`;
       throw new UserError('different-columns', `${columns}. Take it out of the input, or set ${setting('header')}.`);
@@ -58,7 +67,7 @@ export function mergeColumns(files: readonly FileNames[], options: ReadOptions):
   files.forEach(({ file }, ordinal) => {
     for (const [name, constant] of file.folders ?? []) {
       // Spark's name for a null value.
-      sources[ordinal][place(name)] ??=
+      sources[ordinal][place(unreserved(name))] ??=
         constant === '__HIVE_DEFAULT_PARTITION__' || constant === '' ? null : { constant };
     }
   });
@@ -77,11 +86,15 @@ export function mergeColumns(files: readonly FileNames[], options: ReadOptions):
     return missing.length > 0 ? [`${file.name} lacks ${listOf(missing)}`] : [];
   });
   const message = `${counted(lacking.length, 'file lacks', 'files lack')} some columns, which are null in those rows: ${lacking[0]}.`;
+  const reserved = `Names that start with "__mayfly_" are Mayfly's own, so ${listOf([...renamed])}.`;
   return {
     names,
     sources: sources.map((row) => names.map((_, index) => row[index] ?? null)),
     unnamedFrom: names.length > ownCount ? names.length : unnamedFrom,
-    warnings: lacking.length > 0 ? [{ code: 'missing-columns', message }] : [],
+    warnings: [
+      ...(lacking.length > 0 ? [{ code: 'missing-columns', message }] : []),
+      ...(renamed.size > 0 ? [{ code: 'reserved-name', message: reserved }] : []),
+    ],
   };
 }
 

@@ -6,13 +6,20 @@ import type { AnyOperation } from '../../runtime/task.js';
 import type { InputFile } from '../manifest.js';
 import type { StageContext } from '../stage.js';
 import type { Surveyed, SurveyedInput } from './input.js';
-import { convertOperation, parquetInput } from './parquet.js';
+import { parquetInput } from './parquet.js';
+import { convertOperation, probeOperation } from './parquet-tasks.js';
 import { parseOperation } from './parse.js';
 import { rejectedOperation } from './rejected.js';
 import { type Survey, surveyOperation } from './survey.js';
 import { textInput } from './text.js';
 
-export const ingestOperations: AnyOperation[] = [surveyOperation, parseOperation, convertOperation, rejectedOperation];
+export const ingestOperations: AnyOperation[] = [
+  surveyOperation,
+  parseOperation,
+  probeOperation,
+  convertOperation,
+  rejectedOperation,
+];
 
 /** Looks at an input's files, which is quick but for those that must be unpacked, and plans how to read them. */
 export async function surveyInput(

@@ -1,104 +1,20 @@
-import { MayflyError, messageOf, UserError } from '../../common/errors.js';
+import { UserError } from '../../common/errors.js';
 import { pack } from '../../common/pack.js';
-import { sum } from '../../common/quantities.js';
-import { convertCell, shapeOf } from '../../input/cells.js';
-import { addCell, type Evidence } from '../../input/evidence.js';
+import { counted, sum } from '../../common/quantities.js';
+import { type Evidence, mergeEvidence } from '../../input/evidence.js';
 import type { ReadOptions } from '../../input/options.js';
-import { type ColumnType, columnTypeOf, isNumeric, isTemporal, SQL_TYPES } from '../../input/reading.js';
-import { type CellSource, LINES_PER_PIECE } from '../../input/row-writer.js';
-import { settleColumns } from '../../input/settle.js';
-import type { Operation, TaskContext } from '../../runtime/task.js';
-import { LINE_COLUMN, type Part } from '../../sql/table.js';
-import { type Column, identifier, literal } from '../../sql/text.js';
-import type { Source } from '../manifest.js';
+import { SQL_TYPES, setting } from '../../input/reading.js';
+import type { Locate, Settled } from '../../input/verdict.js';
+import type { Part } from '../../sql/table.js';
+import type { Column } from '../../sql/text.js';
 import type { StageContext } from '../stage.js';
-import { downloadChunks, downloadFooter } from '../tables/parquet-file.js';
-import { withSession } from '../tables/session.js';
-import { writePart } from '../tables/write.js';
 import { declaredReadings, mergeColumns } from './columns.js';
-import type { Surveyed, SurveyedInput } from './input.js';
+import { type Ingested, placeName, type Surveyed, type SurveyedInput } from './input.js';
+import { convertOperation, type ParquetPiece, type ParquetSurvey, probeOperation } from './parquet-tasks.js';
+import { ParquetColumn } from './parquet-types.js';
+import { rejectedOperation } from './rejected.js';
 
-export interface ParquetSurvey {
-  kind: 'parquet';
-  source: Source;
-  columns: Column[];
-  rowGroups: { rows: number; weight: number }[];
-}
-
-/** Some neighbouring row groups of one file. */
-interface ParquetPiece {
-  source: Source;
-  name: string;
-  groups: [first: number, last: number];
-  firstRow: number;
-  rows: number;
-  weight: number;
-  /** How many columns the file has, and SQL for each of the table's over `c0`, `c1` and so on. */
-  width: number;
-  items: string[];
-}
-
-async function inFile<T>(name: string, action: () => Promise<T>): Promise<T> {
-  try {
-    return await action();
-  } catch (error) {
-    if (!(error instanceof MayflyError) || !['sql', 'duckdb', 'bad-parquet'].includes(error.code)) throw error;
-    const reason = messageOf(error).replace(/["'][^"']*part\.parquet["']/g, name);
-    throw new UserError(
-      'bad-parquet',
-      `${name} could not be read: ${reason}. Write the file again, or check input.types.`,
-    );
-  }
-}
-
-export function surveyParquet(context: TaskContext, source: Source, name: string): Promise<ParquetSurvey> {
-  return withSession(context, (session) =>
-    inFile(name, async () => {
-      const path = context.scratch('part.parquet');
-      await downloadFooter(await context.open(source.location), source, path);
-      const columns = await session.describe(`SELECT * FROM read_parquet(${literal(path)}, hive_partitioning = false)`);
-      const groups = await session.rows<[bigint, bigint]>(`
-        SELECT any_value(row_group_num_rows), sum(total_uncompressed_size)
-        FROM parquet_metadata(${literal(path)}) GROUP BY row_group_id ORDER BY row_group_id`);
-      const rowGroups = groups.map(([rows, bytes]) => ({
-        rows: Number(rows),
-        weight: Math.max(Number(bytes), Number(rows) * columns.length * 4),
-      }));
-      return { kind: 'parquet', source, columns, rowGroups };
-    }),
-  );
-}
-
-/** Copies row groups of the user's Parquet into one part with Mayfly's types. */
-export const convertOperation: Operation<{ pieces: ParquetPiece[]; firstPiece: number; columns: Column[] }, Part> = {
-  name: 'convert',
-  run: ({ pieces, firstPiece, columns }, context) =>
-    withSession(context, async (session) => {
-      const queries: string[] = [];
-      for (const [index, { source, name, groups, firstRow, rows, width, items }] of pieces.entries()) {
-        const path = context.scratch('part.parquet');
-        const store = await context.open(source.location);
-        await inFile(name, async () => {
-          await downloadFooter(store, source, path);
-          await downloadChunks(session, store, source, path, `row_group_id BETWEEN ${groups[0]} AND ${groups[1]}`);
-        });
-        const aliases = Array.from({ length: width }, (_, column) => `c${column}`);
-        const named = items.map((item, column) => `${item} AS ${identifier(columns[column].name)}`);
-        const line = `${(firstPiece + index) * LINES_PER_PIECE - firstRow} + file_row_number AS ${LINE_COLUMN.name}`;
-        queries.push(`
-          SELECT ${line}, ${named.join(', ')} FROM read_parquet(${literal(path)}, hive_partitioning = false) t(${aliases.join(', ')})
-          WHERE file_row_number >= ${firstRow} AND file_row_number < ${firstRow + rows}`);
-      }
-      const name =
-        pieces.length === 1 ? pieces[0].name : `One of ${pieces[0].name} to ${pieces[pieces.length - 1].name}`;
-      const part = await inFile(name, () =>
-        writePart(context, session, 'rows', queries.join(' UNION ALL '), [LINE_COLUMN, ...columns]),
-      );
-      return { ...part, weight: sum(pieces.map(({ weight }) => weight)) };
-    }),
-};
-
-/** Reads Parquet files, whose types are their own, a few row groups to a task. */
+/** Reads Parquet files, whose types are their own unless the job declares others, a few row groups to a task. */
 export function parquetInput(
   context: StageContext,
   files: readonly Surveyed<ParquetSurvey>[],
@@ -109,104 +25,90 @@ export function parquetInput(
     files.map(({ file, survey }) => ({ file, names: survey.columns.map(({ name }) => name) })),
     options,
   );
-  const declared = declaredReadings(names, options);
-  const types = names.map(
-    (name, column) =>
-      declared[column].type ??
-      commonType(
-        name,
-        files,
-        sources.map((row) => row[column]),
-      ),
+  const schemas = files.map(({ survey }) => survey.columns);
+  const sourcesOf = (column: number): (typeof sources)[number] => sources.map((row) => row[column]);
+  const own = declaredReadings(names, options).map(
+    (declared, i) => new ParquetColumn(names[i], declared, sourcesOf(i), schemas, options.nulls),
   );
-  const columns = names.map((name, column) => ({ name, type: SQL_TYPES[types[column]] }));
-
-  const pieces = files.flatMap(({ file, survey }, ordinal) => {
-    const items = sources[ordinal].map((source, column) =>
-      itemFor(source, survey.columns, types[column], options.nulls),
-    );
-    const common = { source: survey.source, name: file.name, width: survey.columns.length, items };
-    let [group, firstRow] = [0, 0];
-    return pack(survey.rowGroups, ({ weight }) => weight, partitionBytes).map((groups): ParquetPiece => {
-      const rows = sum(groups.map((each) => each.rows));
-      group += groups.length;
-      firstRow += rows;
-      const weight = sum(groups.map((each) => each.weight));
-      return { ...common, groups: [group - groups.length, group - 1], firstRow: firstRow - rows, rows, weight };
-    });
-  });
+  const byFile = files.map((file, ordinal) => piecesOf(file, partitionBytes).map((piece) => ({ ...piece, ordinal })));
+  const pieces = byFile.flat();
+  const firstPieces = byFile.map(([first]) => Math.max(0, pieces.indexOf(first)));
+  const origins = pieces.map(({ name, firstRow }) => ({ file: name, line: firstRow + 1, byRow: true }));
   const tasks = pack(pieces, ({ weight }) => weight, partitionBytes, 64);
-  const estimates = tasks.map((task, index): Part => {
-    const weight = sum(task.map((piece) => piece.weight));
-    return { key: String(index), bytes: Math.ceil(weight / 2), weight, rows: sum(task.map(({ rows }) => rows)) };
-  });
-  return {
-    estimate: { columns, parts: estimates, ordered: true },
-    async read() {
-      const parts = await Promise.all(
-        tasks.map((task) =>
-          context.task('map', convertOperation, { pieces: task, firstPiece: pieces.indexOf(task[0]), columns }),
-        ),
-      );
-      const origins = pieces.map(({ name, firstRow }) => ({ file: name, line: firstRow + 1, byRow: true }));
-      const metrics = {
+  const settle = (probed: Evidence[][], locate: Locate): Settled[] =>
+    own.map((column, i) => column.settle(mergeEvidence(probed.map((each) => each[i])), firstPieces, locate));
+  const columnsOf = (settled: Settled[]): Column[] =>
+    settled.map(({ reading }, i) => ({ name: names[i], type: SQL_TYPES[reading.type] }));
+
+  async function read(): Promise<Ingested> {
+    const probing = tasks.flatMap((task) => {
+      const probed = task.map((piece) => ({ ...piece, probes: own.map((column) => column.probe(piece.ordinal)) }));
+      return probed.some(({ probes }) => probes.some(Boolean))
+        ? context.task('map', probeOperation, { pieces: probed, firstPiece: pieces.indexOf(task[0]) })
+        : [];
+    });
+    const settled = settle(await Promise.all(probing), (place) =>
+      pieces.length > 0 ? placeName(origins, place) : 'no row',
+    );
+    for (const { error } of settled) if (error) throw error;
+    const columns = columnsOf(settled);
+    const outputs = await Promise.all(
+      tasks.map((task) =>
+        context.task('map', convertOperation, {
+          pieces: task.map((piece) => ({
+            ...piece,
+            items: own.map((column, i) => column.item(piece.ordinal, settled[i].reading)),
+          })),
+          firstPiece: pieces.indexOf(task[0]),
+          columns,
+          skipBadRows: options.onBadRow === 'skip',
+        }),
+      ),
+    );
+    const bad = outputs.flatMap((output) => output.bad ?? []);
+    if (bad.length > 0 && options.onBadRow !== 'skip') {
+      const { file, line } = origins[bad[0].source];
+      const cure = `To set bad rows aside, set ${setting('onBadRow', 'skip')}.`;
+      throw new UserError('bad-row', `${file}, row ${line + bad[0].line}: ${bad[0].reason} ${cure}`);
+    }
+    const parts = outputs.flatMap(({ part }) => part ?? []);
+    const blobs = outputs.flatMap(({ rejected }) => rejected ?? []);
+    const rejectedRows = sum(bad.map(({ count }) => count));
+    const skipped = bad.slice(0, 1).map((first) => ({
+      code: 'rejected-rows',
+      message: `${counted(rejectedRows, 'row')} could not be read, first ${placeName(origins, first)}. They are in rejected.csv.`,
+    }));
+    return {
+      table: { columns, parts: parts.filter(({ rows }) => rows > 0), ordered: true, origins },
+      metrics: {
         rows: sum(parts.map(({ rows }) => rows)),
-        rejectedRows: 0,
+        rejectedRows,
         emptyRows: 0,
         files: files.length,
         bytes: sum(files.map(({ file }) => file.bytes)),
-        columns: names.map((name, column) => ({ name, type: types[column] })),
+        columns: settled.map(({ reading, unit }, i) => ({ name: names[i], ...reading, unit })),
         read: { format: 'parquet' },
-      };
-      return { table: { columns, parts, ordered: true, origins }, metrics, warnings };
-    },
-  };
-}
+      },
+      warnings: [...warnings, ...skipped, ...settled.flatMap((column) => column.warnings)],
+      rejected: blobs.length > 0 ? await context.task('reduce', rejectedOperation, { blobs, origins }) : undefined,
+    };
+  }
 
-/** A type that holds a column's values from every file. */
-function commonType(name: string, files: readonly Surveyed<ParquetSurvey>[], sources: CellSource[]): ColumnType {
-  const types = new Set<ColumnType>();
-  const folders: Evidence = [];
-  sources.forEach((source, file) => {
-    if (typeof source === 'number') types.add(mayflyType(files[file].survey.columns[source].type));
-    else if (source) addCell(folders, shapeOf(source.constant), source.constant, { source: 0, line: 0 });
+  const parts = tasks.map((task, index): Part => {
+    const weight = sum(task.map((piece) => piece.weight));
+    return { key: String(index), bytes: Math.ceil(weight / 2), weight, rows: sum(task.map(({ rows }) => rows)) };
   });
-  if (folders.length > 0) {
-    types.add(
-      settleColumns([{ name, evidence: folders, declared: {} }], { delimiter: ',', locate: () => '' })[0].reading.type,
-    );
-  }
-  if (types.size === 1) return [...types][0];
-  if (types.size > 0 && [...types].every(isNumeric)) return 'double';
-  return types.size > 0 && [...types].every(isTemporal) ? 'timestamp' : 'text';
+  return { estimate: { columns: columnsOf(settle([], () => '')), parts, ordered: true }, read };
 }
 
-/** Whole numbers that may not fit 64 bits are ids, and stay text as they would in a CSV. */
-function mayflyType(sqlType: string): ColumnType {
-  const wide = /^(UBIGINT|U?HUGEINT|DECIMAL\((19|[23]\d),0\))$/.test(sqlType);
-  return wide ? 'text' : columnTypeOf(sqlType);
-}
-
-function itemFor(
-  source: CellSource,
-  columns: readonly Column[],
-  type: ColumnType,
-  nulls: readonly string[] = [],
-): string {
-  if (source === null) return 'NULL';
-  if (typeof source !== 'number') {
-    const value = convertCell(source.constant, { type });
-    return `${value === null ? 'NULL' : literal(value ?? source.constant)}::${SQL_TYPES[type]}`;
-  }
-  const own = columns[source].type;
-  const words = nulls.map((word) => literal(word.trim().toLowerCase()));
-  let value = `c${source}`;
-  if (own === 'VARCHAR' && words.length > 0)
-    value = `CASE WHEN lower(trim(${value})) NOT IN (${words.join(', ')}) THEN ${value} END`;
-  // A cast would round it without a word.
-  if (type === 'integer' && columnTypeOf(own) !== 'integer' && own !== 'BOOLEAN') {
-    value = `CASE WHEN (${value})::DOUBLE % 1 <> 0 THEN error('a column that is declared integer holds a fraction') ELSE ${value} END`;
-  }
-  // By way of its shortest text, the float 0.1 becomes the double 0.1.
-  return `(${value})${own === 'FLOAT' && type === 'double' ? '::VARCHAR' : ''}::${SQL_TYPES[type]}`;
+function piecesOf({ file, survey }: Surveyed<ParquetSurvey>, partitionBytes: number): ParquetPiece[] {
+  const common = { source: survey.source, name: file.name, width: survey.columns.length };
+  let [group, firstRow] = [0, 0];
+  return pack(survey.rowGroups, ({ weight }) => weight, partitionBytes).map((groups): ParquetPiece => {
+    const rows = sum(groups.map((each) => each.rows));
+    group += groups.length;
+    firstRow += rows;
+    const weight = sum(groups.map((each) => each.weight));
+    return { ...common, groups: [group - groups.length, group - 1], firstRow: firstRow - rows, rows, weight };
+  });
 }

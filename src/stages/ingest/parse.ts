@@ -12,7 +12,7 @@ import { literal } from '../../sql/text.js';
 import type { Source } from '../manifest.js';
 import { withSession } from '../tables/session.js';
 import { writePart } from '../tables/write.js';
-import { readSource } from './survey.js';
+import { readSource } from './source.js';
 
 /** How far past its range a task reads at first, to finish its last record. */
 const OVERRUN_BYTES = 64 * KB;
@@ -29,6 +29,7 @@ export interface ParseInput {
   columns: ColumnPlan[];
   nulls?: string[];
   skipBadRows: boolean;
+  fromWorkbook: boolean;
 }
 
 export interface ParseOutput {
@@ -45,8 +46,8 @@ export type RejectedRow = [piece: number, line: number, reason: string, text: st
 /** Turns ranges of text into one part of typed Parquet, and reports what it met so that the driver can check it. */
 export const parseOperation: Operation<ParseInput, ParseOutput> = {
   name: 'parse',
-  async run({ pieces, firstPiece, columns, nulls, skipBadRows }, context) {
-    const writer = new RowWriter(columns, nulls);
+  async run({ pieces, firstPiece, columns, nulls, skipBadRows, fromWorkbook }, context) {
+    const writer = new RowWriter(columns, nulls, fromWorkbook);
     const [rowsPath, rejectedPath] = [context.scratch('rows.csv'), context.scratch('rejected.jsonl')];
     const reports: PieceReport[] = [];
     const rejected: string[] = [];

@@ -1,4 +1,4 @@
-import { UserError } from '../../common/errors.js';
+import { UserError, type Warning } from '../../common/errors.js';
 import { limits } from '../../common/limits.js';
 import { KB } from '../../common/quantities.js';
 import { canonicalEncoding, isSplittable, markedEncoding, toUtf8, UTF8 } from '../../input/encoding.js';
@@ -6,11 +6,11 @@ import { detectFormat, type Format } from '../../input/formats.js';
 import type { ReadOptions } from '../../input/options.js';
 import { readFooter, readLayout, type TextLayout } from '../../input/text-layout.js';
 import { sheetAsCsv } from '../../input/xlsx.js';
-import { readBlob } from '../../runtime/blobs.js';
-import { type ByteRange, collect } from '../../runtime/store.js';
+import { collect } from '../../runtime/store.js';
 import type { Operation, TaskContext } from '../../runtime/task.js';
 import type { InputFile, Source } from '../manifest.js';
-import { type ParquetSurvey, surveyParquet } from './parquet.js';
+import { type ParquetSurvey, surveyParquet } from './parquet-tasks.js';
+import { readSource } from './source.js';
 import { checkPackedSize, gunzip, keep } from './unpack.js';
 
 const HEAD_BYTES = 256 * KB;
@@ -28,6 +28,8 @@ export interface TextSurvey {
   /** Where the rows end. */
   end: number;
   totals?: string;
+  /** Set for a workbook's sheet, with what reading it showed. */
+  sheet?: { warnings: Warning[] };
 }
 
 export type Survey = TextSurvey | ParquetSurvey | { kind: 'empty' };
@@ -48,10 +50,6 @@ export const surveyOperation: Operation<{ files: InputFile[]; options: ReadOptio
     return surveys;
   },
 };
-
-export async function* readSource(context: TaskContext, source: Source, range?: ByteRange): AsyncIterable<Uint8Array> {
-  yield* readBlob(await context.open(source.location), source, range);
-}
 
 async function surveyFile(file: InputFile, given: ReadOptions, context: TaskContext, slot: string): Promise<Survey> {
   const { name, folders: _, ...original } = file;
@@ -74,9 +72,12 @@ async function surveyFile(file: InputFile, given: ReadOptions, context: TaskCont
       throw new UserError('unsupported-format', `${name} is a gzip file inside another. Unpack it once.`);
   }
   if (inner === 'parquet') return surveyParquet(context, source, name);
+  let sheet: TextSurvey['sheet'];
   if (inner === 'xlsx') {
     checkPackedSize(name, source.bytes, 'workbook', 'Save the sheet as CSV.', limits.workbookBytes);
-    await replace('sheet', sheetAsCsv(await collect(readSource(context, source)), name, options.sheet));
+    const { csv, warnings } = await sheetAsCsv(await collect(readSource(context, source)), name, options.sheet);
+    await replace('sheet', csv);
+    sheet = { warnings };
     options = {
       ...options,
       encoding: UTF8,
@@ -107,6 +108,7 @@ async function surveyFile(file: InputFile, given: ReadOptions, context: TaskCont
     const last = { start: Math.max(0, source.bytes - TAIL_BYTES), end: source.bytes };
     const tail = text.complete ? head : await collect(readSource(context, source, last));
     const { footerBytes, totals } = readFooter(tail, options.skipFooter);
-    return { kind: 'text', source, format, encoding, sourceEncoding, layout, end: source.bytes - footerBytes, totals };
+    const end = source.bytes - footerBytes;
+    return { kind: 'text', source, format, encoding, sourceEncoding, layout, end, totals, sheet };
   }
 }

@@ -1,5 +1,5 @@
 import { UserError, type Warning } from '../../common/errors.js';
-import { listOf } from '../../common/names.js';
+import { findSimilar, listOf } from '../../common/names.js';
 import { pack } from '../../common/pack.js';
 import { counted } from '../../common/quantities.js';
 import { shapeOf } from '../../input/cells.js';
@@ -16,6 +16,16 @@ import type { TextSurvey } from './survey.js';
 export interface PlannedPiece extends SourcePiece {
   /** Its file's place in the input. */
   file: number;
+  /** Its file's place in the plan's `groups`. */
+  group: number;
+}
+
+/** Files that were saved alike. They share a decimal mark and a date order, and no task has those of two groups. */
+export interface PlannedGroup {
+  delimiter: string;
+  fromWorkbook: boolean;
+  /** By column of the table. */
+  sample: Evidence[];
 }
 
 /** How a set of text files will be read, as far as their first rows show. */
@@ -26,15 +36,16 @@ export interface TextPlan {
   firstLines: number[];
   /** The pieces of each task, in file order. */
   tasks: PlannedPiece[][];
-  /** By column of the table. */
-  sample: Evidence[];
+  groups: PlannedGroup[];
   warnings: Warning[];
 }
 
+/** `expected` has names that the job or its model gives to columns. A first row with one of them is a header. */
 export function planText(
   files: readonly Surveyed<TextSurvey>[],
   options: ReadOptions,
   partitionBytes: number,
+  expected: readonly string[],
 ): TextPlan {
   const { layout: first } = files[0].survey;
   const header = options.header ?? hasHeader(files, options);
@@ -55,12 +66,20 @@ export function planText(
     columns.unnamedFrom = Math.max(columns.unnamedFrom, columns.names.findLastIndex((_, index) => filled(index)) + 1);
   }
 
+  const kinds = files.map(({ survey }) => (survey.sheet ? 'workbook' : survey.layout.dialect.delimiter));
+  const distinct = [...new Set(kinds)];
+  const groups = distinct.map((kind): PlannedGroup => {
+    const { layout, sheet } = files[kinds.indexOf(kind)].survey;
+    const sample = sampleOf(files, columns, header, (file) => kinds[file] === kind);
+    return { delimiter: layout.dialect.delimiter, fromWorkbook: sheet !== undefined, sample };
+  });
   const pieces = files.flatMap(({ survey }, file): PlannedPiece[] => {
     const { layout, source, end } = survey;
     const start = (header ? layout.second : layout.first).offset;
     const width = widthOf(survey);
     const common = {
       file,
+      group: distinct.indexOf(kinds[file]),
       source: { ...source, bytes: end },
       dialect: layout.dialect,
       encoding: survey.sourceEncoding ?? UTF8,
@@ -79,19 +98,32 @@ export function planText(
     columns,
     header,
     firstLines: files.map(({ survey: { layout } }) => (header ? layout.second : layout.first).line),
-    tasks: pack(pieces, ({ start, end }) => end - start, partitionBytes),
-    sample: sampleOf(files, columns, header),
-    warnings: [...layoutWarnings(files, options, header, columns.names), ...columns.warnings],
+    tasks: runsOf(pieces).flatMap((run) => pack(run, ({ start, end }) => end - start, partitionBytes)),
+    groups,
+    warnings: [
+      ...files.flatMap(({ survey }) => survey.sheet?.warnings ?? []).slice(0, 1),
+      ...headerWarnings(files, options, header, columns.names, expected),
+      ...layoutWarnings(files),
+      ...columns.warnings,
+    ],
   };
+}
+
+/** Stretches of neighbouring pieces of one group. */
+function runsOf(pieces: readonly PlannedPiece[]): PlannedPiece[][] {
+  const starts = pieces.flatMap(({ group }, index) => (group === pieces[index - 1]?.group ? [] : [index]));
+  return starts.map((start, index) => pieces.slice(start, starts[index + 1]));
+}
+
+function wordsOf(cells: readonly string[]): string {
+  return cells
+    .map((cell) => cell.trim().toLowerCase())
+    .sort()
+    .join();
 }
 
 /** A short file says little about its first row, so files that start with the same words settle it for all. */
 function hasHeader(files: readonly Surveyed<TextSurvey>[], { names }: ReadOptions): boolean {
-  const wordsOf = (cells: readonly string[]): string =>
-    cells
-      .map((cell) => cell.trim().toLowerCase())
-      .sort()
-      .join();
   const [first, second] = files.map(({ survey }) => survey.layout);
   if (names && wordsOf(names) === wordsOf(first.firstRow)) return true;
   if (!second) return first.header;
@@ -104,10 +136,12 @@ function sampleOf(
   files: readonly Surveyed<TextSurvey>[],
   { names, sources }: TableColumns,
   header: boolean,
+  takes: (file: number) => boolean,
 ): Evidence[] {
   return names.map((_, column) => {
     const evidence: Evidence = [];
     files.forEach(({ survey: { layout } }, file) => {
+      if (!takes(file)) return;
       const source = sources[file][column];
       const cell = typeof source === 'number' ? !header && file === 0 && layout.firstRow[source] : source?.constant;
       if (cell) addCell(evidence, shapeOf(cell), cell, { source: 0, line: 0 });
@@ -117,12 +151,31 @@ function sampleOf(
   });
 }
 
-function layoutWarnings(
+function headerWarnings(
   files: readonly Surveyed<TextSurvey>[],
   options: ReadOptions,
   header: boolean,
   names: string[],
+  expected: readonly string[],
 ): Warning[] {
+  const [{ file, survey }, second] = files;
+  const { firstRow, headerDoubt } = survey.layout;
+  if (options.header === undefined && !header && !options.names) {
+    const guess = `The first row of ${file.name} looks like data, so the columns are named ${listOf(names, 2)}.`;
+    const message = `${guess} Name them in ${setting('names')}, or set ${setting('header', 'true')}.`;
+    return [{ code: 'no-header', message }];
+  }
+  const cells = firstRow.filter((cell) => /[\p{L}\p{N}]/u.test(cell)).map((name) => ({ name }));
+  const confirmed =
+    expected.some((name) => findSimilar(cells, name)) ||
+    (second && wordsOf(second.survey.layout.firstRow) === wordsOf(firstRow));
+  if (!header || !headerDoubt || confirmed) return [];
+  const row = shown(firstRow.join(survey.layout.dialect.delimiter));
+  const guess = `The first row of ${file.name}, ${row}, was taken for the header, though ${headerDoubt}.`;
+  return [{ code: 'unsure-header', message: `${guess} If it is data, set ${setting('header', 'false')}.` }];
+}
+
+function layoutWarnings(files: readonly Surveyed<TextSurvey>[]): Warning[] {
   const warnings: Warning[] = [];
   const titled = files.find(({ survey }) => survey.layout.title !== undefined);
   if (titled) {
@@ -130,16 +183,13 @@ function layoutWarnings(
     const skipped = `Skipped ${counted(first.line - 1, 'line')} above the header of ${titled.file.name}, from ${shown(title)}.`;
     warnings.push({ code: 'title-rows', message: `${skipped} If that is wrong, set ${setting('skipLines')}.` });
   }
-  const [{ file, survey }] = files;
-  if (options.header === undefined && !header && !options.names) {
-    const guess = `The first row of ${file.name} looks like data, so the columns are named ${listOf(names, 2)}.`;
+  const single = files.find(({ survey }) => survey.layout.commaLine !== undefined);
+  if (single) {
+    const guess = `${single.file.name} was read as one column, though line ${single.survey.layout.commaLine} has a comma.`;
     warnings.push({
-      code: 'no-header',
-      message: `${guess} Name them in ${setting('names')}, or set ${setting('header', 'true')}.`,
+      code: 'one-column',
+      message: `${guess} If its first line is a title, set ${setting('skipLines')}.`,
     });
-  } else if (header && !survey.layout.headerIsSure && files.length === 1) {
-    const guess = `The first row of ${file.name} was taken for the header, though it holds numbers or dates.`;
-    warnings.push({ code: 'unsure-header', message: `${guess} If it is data, set ${setting('header', 'false')}.` });
   }
   const totalled = files.find((each) => each.survey.totals !== undefined);
   if (totalled) {

@@ -7,7 +7,8 @@ import type { StageContext } from '../stage.js';
 import { type ParseInput, type ParseOutput, parseOperation } from './parse.js';
 import type { PlannedPiece, TextPlan } from './text-plan.js';
 
-type Settings = Omit<ParseInput, 'pieces' | 'firstPiece'>;
+/** How to parse each of the plan's groups. */
+type Settings = readonly Omit<ParseInput, 'pieces' | 'firstPiece'>[];
 
 /** The parse tasks of one input, and what each last reported. */
 export class TextReader {
@@ -68,7 +69,7 @@ export class TextReader {
 
   private async run(task: number, settings: Settings): Promise<void> {
     const input = {
-      ...settings,
+      ...settings[this.plan.tasks[task][0].group],
       pieces: this.plan.tasks[task].map((piece) => ({ ...piece })),
       firstPiece: this.firstPieces[task],
     };
@@ -76,7 +77,8 @@ export class TextReader {
     this.ranWith[task] = this.signature(task, settings);
   }
 
-  private signature(task: number, { columns }: Settings): string {
+  private signature(task: number, settings: Settings): string {
+    const { columns } = settings[this.plan.tasks[task][0].group];
     const { reports } = this.outputs[task] ?? { reports: [] };
     // The encoding changes nothing for a piece that is all ASCII.
     const encodings = reports.map(

@@ -2,17 +2,18 @@ import { UserError, type Warning } from '../../common/errors.js';
 import { findSimilar } from '../../common/names.js';
 import { counted, sum } from '../../common/quantities.js';
 import { LEGACY_GUESS, UTF8 } from '../../input/encoding.js';
-import { addTally, type Evidence, type Place } from '../../input/evidence.js';
+import { addTally, type Evidence, mergeEvidence, type Place } from '../../input/evidence.js';
 import type { ReadOptions } from '../../input/options.js';
-import { isNumeric, isTemporal, type Reading, SQL_TYPES, setting } from '../../input/reading.js';
+import { DATE_ORDERS, isNumeric, isTemporal, type Reading, SQL_TYPES, setting } from '../../input/reading.js';
 import type { PieceReport } from '../../input/records.js';
 import type { ColumnPlan } from '../../input/row-writer.js';
-import { isPlainlyText, type Settled, settleColumns } from '../../input/settle.js';
+import { isPlainlyText, type Settled, settleGroups } from '../../input/settle.js';
 import type { ModelColumn } from '../../ml/model.js';
 import type { Part, Table } from '../../sql/table.js';
 import type { StageContext } from '../stage.js';
 import { declaredReadings } from './columns.js';
 import { type Ingested, placeName, type Surveyed, type SurveyedInput } from './input.js';
+import type { ParseInput } from './parse.js';
 import { rejectedOperation } from './rejected.js';
 import type { TextSurvey } from './survey.js';
 import { planText } from './text-plan.js';
@@ -27,29 +28,50 @@ export function textInput(
   options: ReadOptions,
   trainedOn: readonly ModelColumn[] = [],
 ): SurveyedInput {
-  const plan = planText(files, options, context.manifest.partitionBytes);
-  const { names, unnamedFrom } = plan.columns;
+  const expected = [
+    ...(options.names ?? []),
+    ...Object.keys(options.types ?? {}),
+    ...trainedOn.map(({ name }) => name),
+  ];
+  const plan = planText(files, options, context.manifest.partitionBytes, expected);
+  const { names, sources, unnamedFrom } = plan.columns;
   const trained = names.map((name) => findSimilar(trainedOn, name));
   // Rows for a model are read as its training data was, however few they are.
   const declared = declaredReadings(names, options).map((own, i) => ({ ...own, type: own.type ?? trained[i]?.type }));
   const { dialect } = files[0].survey.layout;
-  const settle = (evidence: Evidence[], locate: (place: Place) => string): Settled[] =>
-    settleColumns(
-      names.map((name, i) => ({
-        name,
-        evidence: evidence[i],
-        declared: declared[i],
-        preferred: trained[i],
-      })),
-      { delimiter: dialect.delimiter, locate },
+  const specs = names.map((name, i) => ({
+    name,
+    declared: declared[i],
+    preferred: trained[i],
+    fromFolders: sources.every((row) => typeof row[i] !== 'number'),
+  }));
+  const samples = plan.groups.map(({ sample }) => sample);
+  const settle = (byGroup: Evidence[][], locate: (place: Place) => string): Settled[] =>
+    settleGroups(
+      specs,
+      plan.groups.map(({ delimiter }, group) => ({ delimiter, evidence: byGroup[group] })),
+      locate,
     );
   const watched = names.map((_, i) =>
-    declared[i].type ? declared[i].type !== 'text' : !isPlainlyText(plan.sample[i]),
+    declared[i].type ? declared[i].type !== 'text' : !isPlainlyText(mergeEvidence(samples.map((each) => each[i]))),
   );
-  const plansOf = (settled: Settled[], mayBe: (column: number) => ColumnPlan['mayBe']): ColumnPlan[] =>
-    settled.map(({ reading }, i) => ({ name: names[i], ...reading, watched: watched[i], mayBe: mayBe(i) }));
-  const guess = plansOf(
-    settle(plan.sample, () => ''),
+  const settingsOf = (
+    settled: Settled[],
+    mayBe: (column: number) => ColumnPlan['mayBe'],
+  ): Omit<ParseInput, 'pieces' | 'firstPiece'>[] =>
+    plan.groups.map(({ fromWorkbook }, group) => ({
+      columns: settled.map(({ reading, readings }, i) => ({
+        name: names[i],
+        ...(readings?.[group] ?? reading),
+        watched: watched[i],
+        mayBe: mayBe(i),
+      })),
+      nulls: options.nulls,
+      skipBadRows: options.onBadRow === 'skip',
+      fromWorkbook,
+    }));
+  const guess = settingsOf(
+    settle(samples, () => ''),
     (i) => (declared[i].type ? formatsOf(declared[i] as Reading) : 'anything'),
   );
 
@@ -59,28 +81,30 @@ export function textInput(
       plan,
       files.map(({ file }) => file.name),
     );
-    const settings = { nulls: options.nulls, skipBadRows: options.onBadRow === 'skip' };
-    await reader.read({ ...settings, columns: guess });
+    await reader.read(guess);
     const encodingWarnings = settleEncodings(reader, files);
     // Signs such as the euro's can be seen for what they are only in the right encoding.
-    await reader.read({ ...settings, columns: guess });
+    await reader.read(guess);
 
-    const evidence = names.map((_, column) => {
-      const merged: Evidence = watched[column] ? [] : plan.sample[column].filter(({ shape }) => shape === 0);
-      for (const output of reader.outputs) for (const tally of output.evidence[column]) addTally(merged, tally);
-      return merged;
+    const evidence = samples.map((sample) =>
+      sample.map((tallies, column) => (watched[column] ? [] : tallies.filter(({ shape }) => shape === 0))),
+    );
+    reader.outputs.forEach((output, task) => {
+      evidence[plan.tasks[task][0].group].forEach((merged, column) => {
+        for (const tally of output.evidence[column]) addTally(merged, tally);
+      });
     });
     const { origins } = reader;
     const settled = settle(evidence, (place) => placeName(origins, place));
     for (const { error } of settled) if (error) throw error;
     reader.forgetUnwritten();
-    await reader.read({ ...settings, columns: plansOf(settled, () => []) });
+    await reader.read(settingsOf(settled, () => []));
 
     let width = names.length;
     while (
       width > unnamedFrom &&
       !declared[width - 1].type &&
-      evidence[width - 1].every(({ example }) => example.trim() === '')
+      evidence.every((group) => group[width - 1].every(({ example }) => example.trim() === ''))
     )
       width--;
     const columns = settled.slice(0, width).map(({ reading, unit }, i) => ({ name: names[i], ...reading, unit }));
@@ -126,7 +150,7 @@ export function textInput(
     return { key: String(task), bytes: Math.ceil(weight / 2), weight, rows: Math.ceil(weight / rowBytes) };
   });
   const estimate: Table = {
-    columns: guess.map(({ name, type }) => ({ name, type: SQL_TYPES[type] })),
+    columns: guess[0].columns.map(({ name, type }) => ({ name, type: SQL_TYPES[type] })),
     parts,
     ordered: true,
   };
@@ -141,10 +165,7 @@ function formatsOf(reading: Reading): Reading[] {
       { ...reading, decimal: ',' },
     ];
   if (isTemporal(reading.type) && !reading.dateOrder)
-    return [
-      { ...reading, dateOrder: 'dmy' },
-      { ...reading, dateOrder: 'mdy' },
-    ];
+    return DATE_ORDERS.map((dateOrder) => ({ ...reading, dateOrder }));
   return [];
 }
 
