@@ -97,7 +97,7 @@ export function withReadFlags(command: Command): Command {
     .option('--names <a,b,…>', 'names for the columns, in order')
     .option('--type <column=type>', 'integer, double, boolean, date, timestamp or text; * is every column', repeatable)
     .option('--decimal <mark>', '"." or ","')
-    .option('--date-order <order>', 'dmy or mdy')
+    .option('--date-order <order>', 'dmy, mdy or ymd')
     .option('--nulls <a,b,…>', 'words that mean "no value" in every column')
     .option('--empty-rows <action>', 'skip or keep')
     .option('--on-bad-row <action>', 'fail, or skip into rejected.csv')

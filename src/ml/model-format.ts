@@ -16,7 +16,7 @@ const column = z.object({
   name: z.string(),
   type: z.enum(COLUMN_TYPES),
   decimal: z.enum(['.', ',']).optional(),
-  dateOrder: z.enum(['dmy', 'mdy']).optional(),
+  dateOrder: z.enum(['dmy', 'mdy', 'ymd']).optional(),
 });
 const layer = z.object({ weights: z.array(numbers).min(1), biases: numbers });
 const output = z.enum([...(Object.keys(LINKS) as LinkName[]), 'softmax', 'share']);

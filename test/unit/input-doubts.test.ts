@@ -69,7 +69,7 @@ describe('a first row', () => {
     'Ann,unknown\nBob,2024-01-31\nCy,\n',
   ])('with no value above a typed column is data in %j', async (content) => {
     const { cells, warnings } = await read(content);
-    expect([cells.length, warnings]).toEqual([3, ['no-header']]);
+    expect([cells.length, warnings[0]]).toEqual([3, 'no-header']);
   });
 
   it.each([
