@@ -50,8 +50,14 @@ const BOOLEAN_WORDS = new Map([
   ...['false', 'f', 'no', 'n', '0'].map((word) => [word, 'false'] as const),
 ]);
 
-export function shapeOf(cell: string): number {
+/** A cell trimmed, and with ASCII for the full-width digits and signs that East Asian keyboards type. */
+function plain(cell: string): string {
   const text = cell.trim();
+  return /[０-９]/.test(text) ? text.replace(/[！-～]/g, (sign) => sign.normalize('NFKC')) : text;
+}
+
+export function shapeOf(cell: string): number {
+  const text = plain(cell);
   if (text.length <= 5) {
     const lower = text.toLowerCase();
     if (MISSING_WORDS.has(lower)) return Shape.missing;
@@ -114,7 +120,7 @@ export function shapeOfValue(cell: string): number {
  */
 export function convertCell(cell: string, reading: Reading): string | null | undefined {
   if (reading.type === 'text') return cell;
-  const text = cell.trim();
+  const text = plain(cell);
   if (text.length <= 5 && MISSING_WORDS.has(text.toLowerCase())) return null;
   switch (reading.type) {
     case 'boolean':

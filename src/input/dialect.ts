@@ -17,7 +17,7 @@ export function detectDialect(head: Head, start: number, options: ReadOptions): 
   const [best, second] = candidates.toSorted((a, b) => b.fit - a.fit);
   if (!second) return best.dialect;
   const tied = candidates.filter(({ fit }) => fit === best.fit);
-  const { dialect, rows } = tied.length > 1 ? tied.sort((a, b) => typedShare(b.rows) - typedShare(a.rows))[0] : best;
+  const { dialect, rows } = tied.length > 1 ? tied.sort((a, b) => merit(b) - merit(a))[0] : best;
   // Tabs split nothing in a file of one column, and say nothing of its decimal mark.
   const [commas, , tabs] = candidates;
   if (isOneColumn(commas.rows, tabs.rows) && dialect.delimiter === ',') return tabs.dialect;
@@ -51,6 +51,12 @@ function fitOf(rows: SampleRow[]): number {
   return (agreeing + split.length / 2) / rows.length + (widths[0] === width ? 0.4 : 0);
 }
 
+/** Decides between delimiters that fit equally. One that cuts a name before a space, as in `size, cm`, is prose. */
+function merit({ dialect, rows }: { dialect: Dialect; rows: SampleRow[] }): number {
+  const spaced = dialect.trim !== 'none' || rows[0]?.cells.slice(1).some((cell) => cell.startsWith(' '));
+  return typedShare(rows) - (spaced ? 1 : 0);
+}
+
 function typedShare(rows: SampleRow[]): number {
   const cells = rows.slice(0, 20).flatMap((row) => row.cells);
   return cells.filter((cell) => shapeOf(cell) !== Shape.word).length / Math.max(1, cells.length);
@@ -79,16 +85,16 @@ function spaceFollowsDelimiters(bytes: Buffer, rows: SampleRow[], delimiter: str
   const width = mode(rows.map(({ cells }) => cells.length));
   const table = rows.filter(({ cells }) => cells.length === width);
   const body = table.length > 3 ? table.slice(1) : table;
-  return (
-    width > 1 &&
-    body.every(({ start, next }) => {
-      const unquoted = bytes.toString('latin1', start, next).replace(/"[^"]*"/g, 'x');
-      return unquoted
-        .split(delimiter)
-        .slice(1)
-        .every((cell) => cell.startsWith(' ') || cell.trim() === '');
-    })
+  const cells = body.flatMap(({ start, next }) =>
+    bytes
+      .toString('latin1', start, next)
+      .replace(/"[^"]*"/g, '"')
+      .split(delimiter, width)
+      .slice(1),
   );
+  // Some writers leave the space out before a quote, since many readers would then miss the quote.
+  const bare = cells.filter((cell) => !cell.startsWith('"') && !/^[\r\n]*$/.test(cell));
+  return bare.length > 0 && bare.every((cell) => cell.startsWith(' '));
 }
 
 function troubles(rows: SampleRow[]): number {

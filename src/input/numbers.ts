@@ -50,8 +50,7 @@ export interface ParsedNumber {
 /** Reads a trimmed cell as a number with the given decimal mark. */
 export function parseNumber(cell: string, decimal: DecimalMark): ParsedNumber | undefined {
   if (cell.length > 400) return undefined;
-  const bracketed = cell.startsWith('(') && cell.endsWith(')');
-  const wrapped = WRAPPED.exec(bracketed ? `-${cell.slice(1, -1)}` : cell);
+  const wrapped = WRAPPED.exec(withLeadingMinus(cell));
   if (!wrapped) {
     const infinity = INFINITY.exec(cell);
     return infinity ? { text: `${/[-−]/.test(infinity[1]) ? '-' : ''}Infinity`, whole: false, code: false } : undefined;
@@ -69,6 +68,12 @@ export function parseNumber(cell: string, decimal: DecimalMark): ParsedNumber | 
   if (exponent && !Number.isFinite(Number(text))) return undefined;
   const code = /^0\d/.test(integer) || (sign === '+' && whole && integer.length >= 10);
   return { text, whole, code, unit: before ?? after };
+}
+
+/** Accounts write -2.50 as (2.50) or 2.50-. With no fraction, `2-` is as likely a school grade. */
+function withLeadingMinus(cell: string): string {
+  if (cell.startsWith('(') && cell.endsWith(')')) return `-${cell.slice(1, -1)}`;
+  return cell.endsWith('-') && /[.,]\d+-$/.test(cell) ? `-${cell.slice(0, -1)}` : cell;
 }
 
 export function fitsInt64(digits: string): boolean {

@@ -165,7 +165,7 @@ class PieceReader {
       return undefined;
     }
     if (scanner.count > piece.width && !scanner.isBlankFrom(bytes, piece.width)) {
-      const sizes = `${counted(scanner.count, 'cell')}, but the table has ${counted(piece.width, 'column')}`;
+      const sizes = `${counted(scanner.count + scanner.surplus, 'cell')}, but the table has ${counted(piece.width, 'column')}`;
       return `the row has ${sizes}. A cell that holds the separator must be in quotes.`;
     }
     const reason = this.io.writer.write(scanner, bytes, piece.sources, this.index, report.lines);

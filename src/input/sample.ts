@@ -9,6 +9,8 @@ export interface Head {
 
 export interface SampleRow {
   cells: string[];
+  /** Cells past those that the scanner keeps. */
+  surplus: number;
   flaw?: Flaw;
   start: number;
   next: number;
@@ -26,11 +28,16 @@ export function sampleRows({ bytes, complete }: Head, start: number, dialect: Di
   let line = 0;
   let cells = 0;
   for (let at = start; at < bytes.length && rows.length < most && (cells < MAX_CELLS || rows.length < 20); ) {
-    if (!scanner.scan(bytes, at, complete) || scanner.flaw === 'too-long') break;
-    const { flaw, next } = scanner;
+    if (!scanner.scan(bytes, at, complete)) break;
+    const { flaw, next, surplus } = scanner;
+    if (flaw === 'too-long') {
+      if (rows.length === 0)
+        rows.push({ cells: [], surplus, flaw, start: at, next: bytes.length, line, nextLine: line });
+      break;
+    }
     const nextLine = line + scanner.lines;
     if (flaw || !scanner.isBlankFrom(bytes, 0)) {
-      rows.push({ cells: scanner.texts(bytes), flaw, start: at, next, line, nextLine });
+      rows.push({ cells: scanner.texts(bytes), surplus, flaw, start: at, next, line, nextLine });
     }
     cells += scanner.count;
     line = nextLine;

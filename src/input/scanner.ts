@@ -19,6 +19,7 @@ export const LF = 10;
 export const CR = 13;
 const SPACE = 32;
 const BACKSLASH = 92;
+const MOST_COLUMNS = limits.columns;
 
 /**
  * Finds one record's cells in a buffer. It is the only code that decides where a record ends, so splitting,
@@ -29,8 +30,9 @@ export class Scanner {
   starts = new Int32Array(64);
   ends = new Int32Array(64);
   kinds = new Uint8Array(64);
-  /** How many cells the record has. */
+  /** How many cells the record has, up to one past the most that a table may have, and how many more there are. */
   count = 0;
+  surplus = 0;
   /** Where the record's text ends, and where the next record starts. */
   end = 0;
   next = 0;
@@ -59,6 +61,7 @@ export class Scanner {
     const length = bytes.length;
     let at = start;
     this.count = 0;
+    this.surplus = 0;
     this.lines = 0;
     this.flaw = undefined;
     for (;;) {
@@ -75,7 +78,7 @@ export class Scanner {
         }
         let cellEnd = at;
         if (this.trimsEnd) while (cellEnd > cellStart && bytes[cellEnd - 1] === SPACE) cellEnd--;
-        this.push(cellStart, cellEnd, BARE);
+        this.push(bytes, cellStart, cellEnd, BARE);
       }
       if (at - start > limits.recordBytes) {
         this.flaw = 'too-long';
@@ -140,7 +143,7 @@ export class Scanner {
     if (after >= length && !last) return -1;
     if (at - open > limits.recordBytes) this.flaw = 'unclosed-quote';
     else if (after >= length || bytes[after] === delimiter || bytes[after] === LF || bytes[after] === CR) {
-      this.push(open + 1, at, kind);
+      this.push(bytes, open + 1, at, kind);
       this.lines += lines;
       return after;
     } else if (bytes[at - 1] === BACKSLASH && escapeByte < 0) this.flaw = 'backslash-quote';
@@ -172,7 +175,13 @@ export class Scanner {
     return true;
   }
 
-  private push(start: number, end: number, kind: number): void {
+  private push(bytes: Buffer, start: number, end: number, kind: number): void {
+    if (this.count > MOST_COLUMNS) {
+      // The last place stands for all the rest, and is blank only if they all are.
+      this.surplus++;
+      if (start === end || !this.isBlankFrom(bytes, MOST_COLUMNS)) return;
+      this.count--;
+    }
     if (this.count === this.starts.length) this.grow();
     this.starts[this.count] = start;
     this.ends[this.count] = end;

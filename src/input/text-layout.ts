@@ -61,7 +61,7 @@ export function readLayout(text: TextStart, options: ReadOptions): TextLayout | 
     top.offset = nextLineStart(bytes, top.offset);
     top.line++;
   };
-  const excelHint = /^"?sep=(.)"?[,;\t]*[\r\n]/i.exec(bytes.toString('latin1', top.offset, top.offset + 256));
+  const excelHint = /^"?sep=([\t !#-~])"?[,;\t]*[\r\n]/i.exec(bytes.toString('latin1', top.offset, top.offset + 256));
   while (top.line <= (options.skipLines ?? (excelHint ? 1 : 0)) && top.offset < bytes.length) skip();
 
   const dialect = detectDialect(text, top.offset, { ...options, delimiter: options.delimiter ?? excelHint?.[1] });
@@ -72,12 +72,12 @@ export function readLayout(text: TextStart, options: ReadOptions): TextLayout | 
   const [row, ...below] = sample.slice(skipped);
   const guess = row && detectHeader(row, below);
   const header = options.header ?? guess?.header;
-  if (!row || (row.flaw && header)) {
+  if (!row || row.flaw === 'too-long' || (row.flaw && header)) {
     const reason = describeFlaw(row?.flaw ?? 'too-long');
     throw new UserError('bad-row', `${name}, line ${top.line + (row?.line ?? 0)}: ${reason}`);
   }
   if (row.cells.length > limits.columns) {
-    const sizes = `${formatCount(row.cells.length)} columns, and the most is ${formatCount(limits.columns)}`;
+    const sizes = `${formatCount(row.cells.length + row.surplus)} columns, and the most is ${formatCount(limits.columns)}`;
     throw new UserError('too-many-columns', `${name} has ${sizes}. Drop some, or check ${setting('delimiter')}.`);
   }
 

@@ -33,6 +33,7 @@ const TWINS = {
   'every cell quoted': [text(',', '\n', '"')],
   'a space after each separator': [text(', ')],
   'quotes after the spaces': [text(', ', '\n', '"')],
+  'a space after each separator but those before quotes': [text(', ').replaceAll(' Oslo', '"Oslo"')],
   'trailing separators': [text(',', ',\n')],
   'trailing separators on the rows alone': [`${lines[0]}\n${lines.slice(1).join(',,\n')},,\n`],
   'empty rows': [`\n${lines.join('\n\n,,,\n  \n')}\n,,,\n\n`],

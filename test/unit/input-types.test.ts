@@ -36,6 +36,7 @@ describe("a column's type", () => {
     [["1'234.5"], 'double', [1234.5]],
     [['$1,234.50', '-$2', '($3.00)', '4'], 'double', [1234.5, -2, -3, 4]],
     [['12,50 €', '−3 €'], 'double', [12.5, -3]],
+    [['250.75-', '１２３４．５'], 'double', [-250.75, 1234.5]],
     [['12%', '0.5 %'], 'double', [12, 0.5]],
     [['1.5', 'inf', '-Infinity'], 'double', [1.5, 'Infinity', '-Infinity']],
     [
@@ -71,6 +72,7 @@ describe("a column's type", () => {
     [['NA', 'null']],
     [['1.2.10', '1.2.11']],
     [['0x1F', '1_000']],
+    [['2-', '3-']],
   ])('for %j is text, as written', async (cells) => {
     expect(await column(cells)).toMatchObject({ type: 'text', values: cells, warnings: [] });
   });
@@ -201,6 +203,12 @@ describe('a bad row', () => {
         ['data.csv', 65, '99,"open at the end'],
       ]);
     }
+  });
+
+  it('is one with a value after thousands of empty cells, and not one with none', async () => {
+    const padded = `a,b\n1,2\n3,4${','.repeat(5000)}`;
+    await expect(read(`${padded}x,, \n`)).rejects.toThrow('line 3: the row has 5,004 cells');
+    expect((await read(`${padded}\n`)).cells).toHaveLength(2);
   });
 
   it('is not one that only lacks its last cells', async () => {

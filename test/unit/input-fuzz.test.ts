@@ -1,0 +1,160 @@
+import fc from 'fast-check';
+import { describe, expect, it } from 'vitest';
+import { UserError } from '../../src/common/errors.js';
+import { detectFormat } from '../../src/input/formats.js';
+import { readPiece } from '../../src/input/records.js';
+import { LINES_PER_PIECE, RowWriter } from '../../src/input/row-writer.js';
+import { sampleRows } from '../../src/input/sample.js';
+import { splitRange } from '../../src/input/split.js';
+import { readLayout } from '../../src/input/text-layout.js';
+import { TextReader } from '../../src/stages/ingest/text-reader.js';
+
+const runs = { seed: 20261221, numRuns: 10 * Number(process.env.MAYFLY_PROPERTY_RUNS ?? 100) };
+const WIDTH = 3;
+const DELIMITERS = [',', ';', '\t', '|'];
+const LINE_ENDS = ['\n', '\r\n', '\r', '\r\r\n'];
+
+const joined = (pieces, maxLength) =>
+  fc.array(fc.constantFrom(...pieces), { maxLength, size: 'max' }).map((parts) => parts.join(''));
+const noise = joined(
+  [...DELIMITERS, ...LINE_ENDS, ',', '\n', '"', '"', '""', "'", '\\', ' ', 'a', '1', 'é', 'x,y,z\n'],
+  60,
+);
+
+/** Reads text with the driver's own reader and the workers' own parser, from memory and with no Parquet. */
+async function readInPieces(text, dialect, size, chunkBytes) {
+  const bytes = Buffer.from(text);
+  async function* read(start) {
+    for (let at = start; at < bytes.length; at += chunkBytes) yield bytes.subarray(at, at + chunkBytes);
+  }
+  const columns = Array.from({ length: WIDTH }, (_, i) => ({ name: `c${i}`, type: 'text', mayBe: [], watched: false }));
+  async function task(_phase, _operation, { pieces: [piece], firstPiece }) {
+    const writer = new RowWriter(columns);
+    const output = { written: '', refused: [] };
+    const flush = async () => {
+      output.written += writer.take();
+    };
+    const reject = (...row) => output.refused.push(row);
+    return Object.assign(output, { reports: [await readPiece(piece, firstPiece, { read, writer, flush, reject })] });
+  }
+  const common = { file: 0, group: 0, dialect, encoding: 'utf-8', width: WIDTH, optional: 0, sources: [0, 1, 2] };
+  const tasks = splitRange(0, bytes.length, size).map((range, i) => [{ ...common, ...range, exact: i === 0 }]);
+  const reader = new TextReader({ task }, { tasks, firstLines: [1] }, ['data.csv']);
+  await reader.read([{ columns }]);
+
+  const { origins, outputs, reports } = reader;
+  const cell = (quoted) => quoted?.replaceAll('""', '"') ?? null;
+  const strict = new RegExp(`(\\d+)${',(?:"((?:[^"]|"")*)")?'.repeat(WIDTH)}\\n`, 'gy');
+  return {
+    rows: outputs.flatMap(({ written }, i) =>
+      [...written.matchAll(strict)].map(([, line, ...cells]) => [
+        origins[i].line + (line % LINES_PER_PIECE),
+        ...cells.map(cell),
+      ]),
+    ),
+    refused: outputs.flatMap(({ refused }, i) => refused.map(([line, ...rest]) => [origins[i].line + line, ...rest])),
+    empty: reports.reduce((total, { empty }) => total + empty.count, 0),
+  };
+}
+
+const sizes = [fc.integer({ min: 1, max: 60 }), fc.integer({ min: 1, max: 40 })];
+
+describe('the splitter', () => {
+  it('finds the same rows, bad rows and line numbers in any text, however it is cut', async () => {
+    const dialect = fc.record({
+      delimiter: fc.constantFrom(',', '\t', ' '),
+      quote: fc.constantFrom('"', '"', "'", 'none'),
+      escape: fc.constantFrom('double', 'backslash'),
+      trim: fc.constantFrom('none', 'leading', 'both'),
+    });
+    const property = fc.asyncProperty(noise, dialect, ...sizes, async (text, own, size, chunkBytes) => {
+      expect(await readInPieces(text, own, size, chunkBytes)).toEqual(await readInPieces(text, own, 1000, 1000));
+    });
+    await fc.assert(property, runs);
+  });
+
+  it('gives back quoted cells that look like rows themselves, each on its own line', async () => {
+    const table = fc.array(fc.tuple(noise, noise, fc.constantFrom(...LINE_ENDS)), { maxLength: 5 });
+    const dialect = { delimiter: ',', quote: '"', escape: 'double', trim: 'none' };
+    const property = fc.asyncProperty(table, ...sizes, async (rows, size, chunkBytes) => {
+      const quoted = (cell) => `"${cell.replaceAll('"', '""')}"`;
+      const lines = rows.map(([a, b, end]) => `${quoted(a)},k,${quoted(b)}${end}`);
+      const lineOf = (row) =>
+        lines
+          .slice(0, row)
+          .join('')
+          .split(/\r{0,4}\n|\r/).length;
+      expect(await readInPieces(lines.join(''), dialect, size, chunkBytes)).toEqual({
+        rows: rows.map(([a, b], row) => [lineOf(row), a, 'k', b]),
+        refused: [],
+        empty: 0,
+      });
+    });
+    await fc.assert(property, runs);
+  });
+});
+
+const headOf = (bytes) => ({ name: 'data.csv', bytes, complete: true, offset: 0 });
+
+function layoutOrRefusal(bytes) {
+  try {
+    return detectFormat(bytes, 'data.csv') === 'text' ? readLayout(headOf(bytes), {}) : undefined;
+  } catch (error) {
+    if (error instanceof UserError) return undefined;
+    throw error;
+  }
+}
+
+describe('the guess at a dialect', () => {
+  it.each([
+    ['sep="\na,b\n1,2\n', ','],
+    ['id|size, cm\n1,0|w\n', '|'],
+    ['id\tsize, cm\nw, \t1.0\n', '\t'],
+  ])('for %j has the delimiter %j', (content, delimiter) => {
+    expect(readLayout(headOf(Buffer.from(content)), {}).dialect.delimiter).toBe(delimiter);
+  });
+
+  it('gives a layout that lies within the file, or a clear refusal, for any bytes', () => {
+    const content = fc.oneof(
+      noise,
+      noise.map((text) => `sep=${text}`),
+      fc.uint8Array({ maxLength: 200 }),
+    );
+    const property = fc.property(content, (given) => {
+      const bytes = Buffer.from(given);
+      const layout = layoutOrRefusal(bytes);
+      if (layout === undefined) return;
+      expect(layout.first.offset).toBeLessThan(layout.second.offset);
+      expect(layout.second.offset).toBeLessThanOrEqual(bytes.length);
+      expect(layout.width).toBeGreaterThanOrEqual(Math.max(1, layout.firstRow.length));
+      expect(layout.dialect.delimiter).toMatch(/^[^"\r\n\x7f-\xff]$/);
+    });
+    fc.assert(property, runs);
+  });
+
+  it('recovers a table whose cells are full of the other separators', () => {
+    const text = joined([...DELIMITERS, ', ', '"', "'", '\\', '\n', ' ', 'ab', 'C', '7'], 6).map((rest) => `w${rest}`);
+    const number = fc.oneof(fc.nat(9999).map(String), fc.stringMatching(/^[1-9]\d?[.,]\d{1,3}$/));
+    const table = fc
+      .array(fc.constantFrom(text, number), { minLength: 2, maxLength: 5 })
+      .chain((kinds) => fc.array(fc.tuple(...kinds), { minLength: 1, maxLength: 12 }));
+    const style = fc.record({
+      delimiter: fc.constantFrom(...DELIMITERS),
+      end: fc.constantFrom(...LINE_ENDS),
+      quoteAll: fc.boolean(),
+      name: fc.constantFrom('name', 'Full name', 'size, cm'),
+    });
+    const property = fc.property(table, style, (body, { delimiter, end, quoteAll, name }) => {
+      const rows = [body[0].map((_, i) => (i === 1 ? name : `col${i}`)), ...body];
+      const spell = (cell) =>
+        quoteAll || cell.includes(delimiter) || /["\n]/.test(cell) ? `"${cell.replaceAll('"', '""')}"` : cell;
+      const head = headOf(Buffer.from(rows.map((row) => row.map(spell).join(delimiter) + end).join('')));
+      const { dialect, first, header } = readLayout(head, {});
+      expect([header, sampleRows(head, first.offset, dialect, Infinity).map(({ cells }) => cells)]).toEqual([
+        true,
+        rows,
+      ]);
+    });
+    fc.assert(property, runs);
+  });
+});
