@@ -101,6 +101,12 @@ describe('a first row', () => {
   });
 });
 
+it('a title above a table with no header gets a message that names skipLines', async () => {
+  const rows = 'Ann,3,4\nBob,5,6\n';
+  await expect(read(`Our marks\n${rows}`)).rejects.toThrow('--skip-lines');
+  expect(messagesOf(await read(`Our marks,,\n${rows}`))).toContain('--skip-lines');
+});
+
 describe('a file of one column', () => {
   it.each([
     ['n\n1,234\n2,345\n', [1234, 2345], ['ambiguous-number']],

@@ -172,7 +172,8 @@ function headerWarnings(
   if (!header || !headerDoubt || confirmed) return [];
   const row = shown(firstRow.join(survey.layout.dialect.delimiter));
   const guess = `The first row of ${file.name}, ${row}, was taken for the header, though ${headerDoubt}.`;
-  return [{ code: 'unsure-header', message: `${guess} If it is data, set ${setting('header', 'false')}.` }];
+  const cure = `If it is data, set ${setting('header', 'false')}, or if it is a title, ${setting('skipLines')}.`;
+  return [{ code: 'unsure-header', message: `${guess} ${cure}` }];
 }
 
 function layoutWarnings(files: readonly Surveyed<TextSurvey>[]): Warning[] {
