@@ -166,7 +166,8 @@ class PieceReader {
     }
     if (scanner.count > piece.width && !scanner.isBlankFrom(bytes, piece.width)) {
       const sizes = `${counted(scanner.count + scanner.surplus, 'cell')}, but the table has ${counted(piece.width, 'column')}`;
-      const title = scanner.count > 2 * piece.width ? ` If the first line is a title, set ${setting('skipLines')}.` : '';
+      const title =
+        scanner.count > 2 * piece.width ? ` If the first line is a title, set ${setting('skipLines')}.` : '';
       return `the row has ${sizes}. A cell that holds the separator must be in quotes.${title}`;
     }
     const reason = this.io.writer.write(scanner, bytes, piece.sources, this.index, report.lines);

@@ -255,7 +255,7 @@ describe("a user's mistake", () => {
     ['run fine.json', 'Give one with --input PATH'],
     ['run grades.csv --target grde', 'stage "model": There is no column "grde". Did you mean "grade"?'],
     ['run grades.csv --partition-size big', 'Expected a size such as 64MB'],
-    ['run grades.csv --date-order ymd', 'dateOrder: "ymd" is not known'],
+    ['run grades.csv --date-order ydm', 'dateOrder: "ydm" is not known'],
     ['run grades.csv --out grades.csv/out', 'cannot be used as a folder'],
     ['sql SELEC --input grades.csv', 'The query does not parse'],
     ['predict grades.csv --input grades.csv', 'grades.csv is not valid JSON'],
