@@ -162,7 +162,9 @@ function headerWarnings(
   const { firstRow, headerDoubt } = survey.layout;
   if (options.header === undefined && !header && !options.names) {
     const guess = `The first row of ${file.name} looks like data, so the columns are named ${listOf(names, 2)}.`;
-    const message = `${guess} Name them in ${setting('names')}, or set ${setting('header', 'true')}.`;
+    const lone = firstRow.length > 1 && firstRow.filter(Boolean).length === 1;
+    const title = lone ? ` If it is a title, set ${setting('skipLines')}.` : '';
+    const message = `${guess} Name them in ${setting('names')}, or set ${setting('header', 'true')}.${title}`;
     return [{ code: 'no-header', message }];
   }
   const cells = firstRow.filter((cell) => /[\p{L}\p{N}]/u.test(cell)).map((name) => ({ name }));
