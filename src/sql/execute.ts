@@ -1,11 +1,12 @@
-import { MB } from '../common/quantities.js';
+import { sum } from '../common/quantities.js';
 import { broadcast, type Flow, Flows, type StepRunner, selectList, type Views } from './flow.js';
+import { lowerAggregate, lowerWindows } from './lower-groups.js';
+import { lowerJoin } from './lower-join.js';
+import { aliased, allOf, type Lowering, usesOf } from './lowering.js';
 import { limit, sort } from './ordering.js';
-import type { Aggregate, Formula, Id, Join, Plan, Project, QueryPlan, Whole, Windows } from './plan.js';
+import type { Formula, Id, Plan, Project, QueryPlan, SortKey, Whole } from './plan.js';
+import { carriesPositions, Positions } from './positions.js';
 import { rowsOf, SMALL_TABLE_ROWS, type Table } from './table.js';
-
-/** Every task of the other side fetches and hashes a broadcast table, so it has to be small. */
-const MAX_BROADCAST_BYTES = 32 * MB;
 
 export interface Execution {
   tables: ReadonlyMap<string, Table>;
@@ -15,13 +16,13 @@ export interface Execution {
 
 /** Runs a plan as steps. Whether to broadcast, and how many reducers to use, follow from the sizes that it meets. */
 export async function execute(
-  { plan, fields, types }: QueryPlan,
+  { plan, fields, types, labels }: QueryPlan,
   { tables, partitionBytes, run }: Execution,
 ): Promise<Table> {
-  const flows = new Flows(run, types, partitionBytes);
+  const flows = new Flows(run, types, labels, partitionBytes);
   const ids = fields.map(({ id }) => id);
   const names = fields.map(({ name }) => name);
-  const flow = await new Lowering(flows, tables).flow(plan, ids);
+  const flow = await new PlanLowering(flows, tables).flow(plan, ids);
   const inOrder = flows.fuse(flow, undefined, ids, (input) => `SELECT ${ids.join(', ')} FROM ${input}`);
   if (flow.ordered) return flows.store(inOrder, names);
 
@@ -35,23 +36,26 @@ export async function execute(
 }
 
 const unique = (ids: readonly Id[]): Id[] => [...new Set(ids)];
-const usesOf = (formulas: readonly Formula[]): Id[] => formulas.flatMap(({ uses }) => uses);
-const aliased = (items: readonly { id: Id; sql: string }[]): string[] => items.map(({ id, sql }) => `${sql} AS ${id}`);
-const allOf = (conditions: readonly Formula[]): string =>
-  conditions.map(({ sql }) => `(${sql})`).join(' AND ') || 'true';
 
-class Lowering {
+class PlanLowering implements Lowering {
   private readonly stored = new Map<Plan, Promise<Table>>();
+  readonly positions: Positions;
 
   constructor(
-    private readonly flows: Flows,
+    readonly flows: Flows,
     private readonly tables: ReadonlyMap<string, Table>,
-  ) {}
+  ) {
+    this.positions = new Positions(flows);
+  }
 
-  /** A flow that gives the wanted columns of a plan, and no others. */
   async flow(plan: Plan, columns: readonly Id[]): Promise<Flow> {
     const { flows } = this;
     const wanted = unique(columns);
+    const position = this.positions.startingAt(plan);
+    if (position && wanted.includes(position)) {
+      const others = wanted.filter((id) => id !== position);
+      return this.positions.add(await this.flow(plan, others), position);
+    }
     switch (plan.op) {
       case 'scan': {
         const fields = plan.columns.filter(({ id }) => wanted.includes(id));
@@ -61,11 +65,11 @@ class Lowering {
       case 'project':
         return this.project(plan, wanted);
       case 'aggregate':
-        return this.aggregate(plan, wanted);
+        return lowerAggregate(this, plan, wanted);
       case 'windows':
-        return this.windows(plan, wanted);
+        return lowerWindows(this, plan, wanted);
       case 'join':
-        return this.join(plan, wanted);
+        return lowerJoin(this, plan, wanted);
       case 'whole':
         return this.whole(plan, wanted);
       case 'union': {
@@ -74,35 +78,29 @@ class Lowering {
         return flows.reread({ columns: sides[0].columns, parts, ordered: sides.every((side) => side.ordered) }, wanted);
       }
       case 'sort':
-        return sort(
-          flows,
-          await this.flow(plan.input, [...wanted, ...plan.keys.map(({ id }) => id)]),
-          plan.keys,
-          wanted,
-        );
+        return sort(flows, ...(await this.keyed(plan.input, plan.keys, wanted)), wanted);
       case 'limit': {
         const { input, keys } = plan.input.op === 'sort' ? plan.input : { input: plan.input, keys: [] };
-        return limit(flows, await this.flow(input, [...wanted, ...keys.map(({ id }) => id)]), keys, plan, wanted);
+        return limit(flows, ...(await this.keyed(input, keys, wanted)), plan, wanted);
       }
       case 'shared':
         return plan.readers > 1
-          ? flows.reread(await this.once(plan.input, plan.columns), wanted)
+          ? flows.reread(await this.once(plan.input, plan.columns, (flow) => flows.store(flow)), wanted)
           : this.flow(plan.input, wanted);
     }
   }
 
-  private once(plan: Plan, columns: readonly Id[]): Promise<Table> {
-    const table = this.stored.get(plan) ?? this.flow(plan, columns).then((flow) => this.flows.store(flow));
+  private once(plan: Plan, columns: readonly Id[], store: (flow: Flow) => Promise<Table>): Promise<Table> {
+    const table = this.stored.get(plan) ?? this.flow(plan, columns).then(store);
     this.stored.set(plan, table);
     return table;
   }
 
-  /** Runs the subqueries that some formulas read. */
-  private async subqueries(formulas: readonly Formula[]): Promise<Views> {
+  async subqueries(formulas: readonly Formula[]): Promise<Views> {
     const views = formulas
       .flatMap(({ subqueries }) => subqueries)
       .map(async ({ view, plan, columns }) => {
-        const { parts } = await this.once(plan, columns);
+        const { parts } = await this.once(plan, columns, (flow) => this.flows.storeForAll(flow));
         return [
           view,
           this.flows.slice(
@@ -117,144 +115,55 @@ class Lowering {
   private async project(plan: Project, wanted: Id[]): Promise<Flow> {
     const items = plan.items?.filter(({ id }) => plan.expands || wanted.includes(id));
     const formulas = [...plan.where, ...(items ?? [])];
+    const carried = wanted.filter((id) => !items?.some((item) => item.id === id));
     const [input, views] = await Promise.all([
-      this.flow(plan.input, [...usesOf(formulas), ...(items ? [] : wanted)]),
+      this.flow(plan.input, [...usesOf(formulas), ...carried]),
       this.subqueries(formulas),
     ]);
-    const list = selectList(items ? aliased(items) : wanted);
+    const list = selectList([...aliased(items ?? []), ...carried]);
     const where = plan.where.length > 0 ? ` WHERE ${allOf(plan.where)}` : '';
     // DuckDB joins a subquery in, and may then walk the rows in another order.
     const reorder = input.ordered && Object.keys(views).length > 0 && !plan.expands;
     const build = (from: string): string =>
       reorder
         ? `SELECT ${list} FROM (SELECT *, row_number() OVER () AS __n FROM ${from})${where} ORDER BY __n`
-        : `SELECT ${list} FROM ${from}${where}`;
+        : `SELECT ${list} FROM ${plan.fenced ? `(SELECT * FROM ${from} OFFSET 0)` : from}${where}`;
     const flow = this.flows.fuse(broadcast(input, views), where ? 'filter' : undefined, wanted, build);
     return plan.expands ? { ...flow, mostRowsPerTask: undefined } : flow;
   }
 
-  private async aggregate({ input, keys, aggregates }: Aggregate, wanted: Id[]): Promise<Flow> {
-    const { flows } = this;
-    const used = aggregates.filter(({ id }) => wanted.includes(id));
-    const rows = await this.flow(input, [...keys, ...usesOf(used)]);
-    const grouped = (items: string[], from: string): string =>
-      keys.length > 0
-        ? `SELECT ${[...keys, ...items].join(', ')} FROM ${from} GROUP BY ${keys.join(', ')}`
-        : `SELECT ${[...items, 'count(*) > 0 AS __none'].join(', ')} FROM ${from}`;
-    const halves = used.flatMap(({ id, halves: both }) => (both ? [{ id, ...both }] : []));
-    const combines = halves.length === used.length;
-    const states = halves.flatMap((half) => half.states);
-    const stateIds = [...keys, ...states.map(({ id }) => id)];
-    const mapped = combines
-      ? flows.fuse(rows, 'partial aggregate', stateIds, (from) => grouped(aliased(states), from))
-      : rows;
-    const oneRow = keys.length === 0 ? 1 : undefined;
-    const [shuffled] = await flows.shuffle([
-      { flow: { ...mapped, mostRowsPerTask: combines ? oneRow : undefined }, keys },
-    ]);
-    const results = combines ? halves.map(({ id, final }) => ({ id, sql: final })) : used;
-    const build = (from: string): string => `SELECT ${selectList(wanted)} FROM (${grouped(aliased(results), from)})`;
-    const flow = flows.fuse(shuffled, combines ? 'final aggregate' : 'aggregate', wanted, build);
-    return oneRow ? { ...flow, ordered: true, weight: wanted.length * 8, mostRowsPerTask: 1 } : flow;
+  async keyed(plan: Plan, by: readonly SortKey[], wanted: readonly Id[]): Promise<[Flow, SortKey[]]> {
+    const positions = carriesPositions(plan) ? this.positions.of(plan) : [];
+    const rows = await this.flow(plan, [...wanted, ...by.map(({ id }) => id), ...positions]);
+    const ties = rows.ordered ? [] : this.positions.keys(positions, rows);
+    return [rows, [...by, ...ties.filter(({ id }) => !by.some((key) => key.id === id))]];
   }
 
-  private async windows({ input, keys, items }: Windows, wanted: Id[]): Promise<Flow> {
-    const used = items.filter(({ id }) => wanted.includes(id));
-    const carried = wanted.filter((id) => !used.some((item) => item.id === id));
-    if (used.length === 0) return this.flow(input, wanted);
-    const rows = await this.flow(input, [...carried, ...usesOf(used)]);
-    const alone = keys.length === 0 && rows.tasks.length === 1;
-    const together =
-      keys.length > 0
-        ? (await this.flows.shuffle([{ flow: rows, keys }]))[0]
-        : alone
-          ? rows
-          : await this.flows.gather(rows);
-    const flow = this.flows.fuse(
-      together,
-      'window',
-      wanted,
-      (from) => `SELECT ${[...carried, ...aliased(used)].join(', ')} FROM ${from}`,
+  private async inOrder(plan: Plan, wanted: Id[]): Promise<Flow> {
+    const [rows, keys] = await this.keyed(plan, [], wanted);
+    return rows.ordered ? rows : sort(this.flows, rows, keys, wanted);
+  }
+
+  private async whole({ sql, columns, inputs, reason, withRowIds }: Whole, wanted: Id[]): Promise<Flow> {
+    const read = await Promise.all(
+      inputs.map(async (input) => {
+        const base = input.plan.op === 'scan' ? this.tables.get(input.plan.table) : undefined;
+        const ids = input.columns.map(({ id }) => id);
+        const table = base ?? (await this.flows.store(await this.inOrder(input.plan, ids)));
+        const fields = input.columns.map(({ id, name }) => ({ id, name: base ? name : id, as: name }));
+        const slice = { ...this.flows.slice(table.parts, fields), asTable: withRowIds };
+        return { name: input.name, slice, weight: this.flows.scan(table, fields).weight };
+      }),
     );
-    if (keys.length > 0) return flow;
-    const large = together.weight > this.flows.partitionBytes && !alone;
-    return large ? { ...flow, fallback: 'it has a window with no PARTITION BY' } : flow;
-  }
-
-  private async join(plan: Join, wanted: Id[]): Promise<Flow> {
-    const { flows } = this;
-    const { kind, keys, on } = plan;
-    const needed = [...wanted, ...usesOf(on)];
-    const [left, right, views] = await Promise.all([
-      this.flow(
-        plan.left,
-        needed.filter((id) => plan.leftColumns.includes(id)),
-      ),
-      this.flow(
-        plan.right,
-        needed.filter((id) => !plan.leftColumns.includes(id)),
-      ),
-      this.subqueries(on),
-    ]);
-    const joined = (action: string, flow: Flow, a: string, b: string): Flow => ({
-      ...flows.fuse(
-        broadcast(flow, views),
-        action,
-        wanted,
-        () => `SELECT ${selectList(wanted)} FROM (${a}) l ${kind} JOIN (${b}) r ON ${allOf(on)}`,
-      ),
-      ordered: false,
-      weight: left.weight + right.weight,
-      mostRowsPerTask: undefined,
-    });
-
-    // A side can be copied to every task only if the join never keeps its unmatched rows.
-    const copyable = [kind !== 'RIGHT' && kind !== 'FULL' && right, (kind === 'INNER' || kind === 'RIGHT') && left];
-    const [small] = copyable.filter((side) => side !== false).sort((a, b) => a.weight - b.weight);
-    if (small && (keys.length === 0 || small.weight <= Math.min(flows.partitionBytes, MAX_BROADCAST_BYTES))) {
-      const copy = flows.reducers([(await flows.store(small)).parts], small.ids);
-      const large = broadcast(small === right ? left : right, copy.tasks[0]);
-      return joined(
-        'broadcast join',
-        large,
-        ...((small === right ? [large.sql, copy.sql] : [copy.sql, large.sql]) as [string, string]),
-      );
-    }
-    const [a, b] = await flows.shuffle([
-      { flow: left, keys: keys.map((key) => key.left) },
-      { flow: right, keys: keys.map((key) => key.right) },
-    ]);
-    const paired = { ...a, tasks: a.tasks.map((own, index) => ({ ...own, ...b.tasks[index] })) };
-    const fallback = keys.length === 0 ? 'it has a FULL JOIN with no equality between its sides' : undefined;
-    return { ...joined('hash join', paired, a.sql, b.sql), fallback };
-  }
-
-  private async whole({ sql, columns, inputs, reason }: Whole, wanted: Id[]): Promise<Flow> {
-    const views: Views = {};
-    let weight = 0;
-    for (const input of inputs) {
-      const base = input.plan.op === 'scan' ? this.tables.get(input.plan.table) : undefined;
-      const table =
-        base ??
-        (await this.flows.store(
-          await this.flow(
-            input.plan,
-            input.columns.map(({ id }) => id),
-          ),
-        ));
-      const fields = input.columns.map(({ id, name }) => ({ id, name: base ? name : id, as: name }));
-      views[input.name] = this.flows.slice(table.parts, fields);
-      weight += this.flows.scan(table, fields).weight;
-    }
     return {
       phase: 'reduce',
       actions: [inputs.length > 0 ? 'whole query' : 'constant query'],
       sql: `SELECT ${selectList(wanted)} FROM (${sql}) AS whole(${columns.join(', ')})`,
       ids: wanted,
-      tasks: [views],
+      tasks: [Object.fromEntries(read.map(({ name, slice }) => [name, slice]))],
       // Its own ORDER BY must stand, so its rows are never sorted again.
       ordered: true,
-      weight,
+      weight: sum(read.map(({ weight }) => weight)),
       fallback: reason,
     };
   }

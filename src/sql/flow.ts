@@ -1,7 +1,8 @@
+import { fingerprint } from '../common/documents.js';
 import { pack } from '../common/pack.js';
 import { sum } from '../common/quantities.js';
-import type { Id } from './plan.js';
-import { bucketOf, bucketsFor, shareOut } from './shuffle.js';
+import { IDS, type Id } from './plan.js';
+import { bucketOf, bucketsFor, Shuffle } from './shuffle.js';
 import { type Part, type Slice, type Table, weightOf } from './table.js';
 import { type Column, identifier } from './text.js';
 
@@ -22,13 +23,15 @@ export interface Step {
   fallback?: string;
   /** How much the step will write at the most, if that is known to be less than it reads. */
   mostRowsPerTask?: number;
+  /** What the user calls the columns in `sql`, for its errors. */
+  labels?: [Id, string][];
 }
 
 /** Runs steps, or only notes them down. Gives the parts that the tasks wrote, in task order. */
 export type StepRunner = (step: Step) => Promise<Part[]>;
 
 /** Work that has been described and not yet run, so that more can be fused into the same tasks. */
-export interface Flow extends Omit<Step, 'columns' | 'buckets'> {
+export interface Flow extends Omit<Step, 'columns' | 'buckets' | 'labels'> {
   ids: Id[];
   ordered: boolean;
   /** An estimate of what it gives, from what it reads. */
@@ -39,7 +42,7 @@ export interface Flow extends Omit<Step, 'columns' | 'buckets'> {
 
 /** Stands in where only the number of rows matters, since a query needs a column. */
 const NO_COLUMN = '__none';
-export const BUCKET = '__bucket';
+const MOST_PARTS_FOR_ALL = 32;
 /** A macro that gives the task's place among its step's tasks. */
 export const TASK_ORDINAL = '__task_ordinal';
 
@@ -49,19 +52,20 @@ export function selectList(items: readonly string[]): string {
 
 /** Turns tables into flows, and flows into tables or into the shares of reducers. */
 export class Flows {
-  private count = 0;
   private readonly types: Map<Id, string>;
 
   constructor(
     private readonly run: StepRunner,
     types: ReadonlyMap<Id, string>,
+    private readonly labels: ReadonlyMap<Id, string>,
     readonly partitionBytes: number,
   ) {
     this.types = new Map([...types, [NO_COLUMN, 'BOOLEAN']]);
   }
 
-  newId(type: string): Id {
-    const id = `__x${this.count++}`;
+  /** An id made from `source`. A count would depend on which side of a join ended first, and so would the tasks. */
+  newId(type: string, source: unknown): Id {
+    const id = `__x${fingerprint([type, source])}`;
     this.types.set(id, type);
     return id;
   }
@@ -119,8 +123,19 @@ export class Flows {
     if (flow.stored && !names) return { ...flow.stored, ordered: flow.ordered };
     const columns = this.columns(flow.ids).map(({ name, type }, index) => ({ name: names?.[index] ?? name, type }));
     const items = flow.ids.map((id, index) => `${id} AS ${identifier(columns[index].name)}`);
-    const parts = await this.run(stepOf(flow, `SELECT ${selectList(items)} FROM (${flow.sql})`, columns));
+    const parts = await this.run(this.stepOf(flow, `SELECT ${selectList(items)} FROM (${flow.sql})`, columns));
     return { columns, parts, ordered: flow.ordered };
+  }
+
+  /** Runs a flow that every task of another will read. Many small parts are joined, to spare each task a request for each. */
+  async storeForAll(flow: Flow): Promise<Table> {
+    let table = await this.store(flow);
+    while (table.parts.length > MOST_PARTS_FOR_ALL) {
+      const joined = this.reread(table, flow.ids);
+      if (joined.tasks.length * 2 > table.parts.length) break;
+      table = await this.store({ ...joined, phase: 'reduce', actions: ['join small parts'], stored: undefined });
+    }
+    return table;
   }
 
   /** Runs the flow, and has one reducer read all of it, in order. */
@@ -129,36 +144,41 @@ export class Flows {
     return { ...this.reducers([parts], flow.ids), ordered };
   }
 
-  /** Runs the flow with each row sent to the bucket that `bucket` computes. */
-  async scatter(flow: Flow, bucket: string, buckets: number): Promise<Part[]> {
-    if (buckets === 1) return (await this.store(flow)).parts;
-    const sql = `SELECT ${selectList(flow.ids)}, (${bucket})::INTEGER AS ${BUCKET} FROM (${flow.sql})`;
-    return this.run({ ...stepOf(flow, sql, this.columns(flow.ids)), buckets });
+  /** Runs some flows with each row sent to the bucket that its `bucket` computes, and gives each one's reducers. */
+  async scatter(sides: readonly { flow: Flow; bucket: string }[], buckets: number): Promise<Flow[]> {
+    const shuffle = new Shuffle(sum(sides.map(({ flow }) => flow.tasks.length)), buckets, this.partitionBytes);
+    const written = sides.map(async ({ flow, bucket }) => {
+      const columns = this.columns(flow.ids);
+      if (buckets === 1) return { columns, parts: (await this.store(flow)).parts };
+      const first = shuffle.firstLevel(columns, bucket);
+      const step = this.stepOf(flow, `SELECT ${first.items} FROM (${flow.sql})`, first.columns);
+      return { columns, parts: await this.run({ ...step, buckets: first.buckets }) };
+    });
+    const shares = await shuffle.shares(await Promise.all(written), this.run);
+    return shares.map((groups, side) => this.reducers(groups, sides[side].flow.ids));
   }
 
-  /** Sends rows with equal keys to one reducer, for several flows alike. Each reducer keeps its rows' order. */
-  async shuffle(sides: readonly { flow: Flow; keys: readonly string[] }[]): Promise<Flow[]> {
+  /** Sends rows with equal keys to one reducer, for several flows alike. The rows of a key keep their order. */
+  shuffle(sides: readonly { flow: Flow; keys: readonly string[] }[]): Promise<Flow[]> {
     const buckets =
       sides[0].keys.length > 0 ? bucketsFor(sum(sides.map(({ flow }) => flow.weight)), this.partitionBytes) : 1;
-    const written = await Promise.all(
-      sides.map(({ flow, keys }) => this.scatter(flow, bucketOf(keys, buckets), buckets)),
-    );
-    return this.shares(
-      written,
-      sides.map(({ flow }) => flow.ids),
+    return this.scatter(
+      sides.map(({ flow, keys }) => ({ flow, bucket: bucketOf(keys, buckets) })),
+      buckets,
     );
   }
 
-  /** The reducers that read what some flows scattered, for each of those flows. */
-  shares(written: readonly Part[][], ids: readonly Id[][]): Flow[] {
-    return shareOut(written, this.partitionBytes).map((groups, side) => this.reducers(groups, ids[side]));
+  private stepOf({ phase, actions, tasks, fallback, mostRowsPerTask }: Flow, sql: string, columns: Column[]): Step {
+    const ids = new Set([...sql.matchAll(IDS)].map(([, quoted, bare]) => quoted ?? bare));
+    const labels = [...this.labels].filter(([id]) => ids.has(id));
+    return { phase, actions, sql, columns, tasks, fallback, mostRowsPerTask, labels };
   }
 
   private over(
     groups: Part[][],
     fields: readonly { id: Id; name: string }[],
   ): Pick<Flow, 'sql' | 'ids' | 'tasks' | 'actions'> {
-    const view = `__v${this.count++}`;
+    const view = `__v${fingerprint([fields, groups])}`;
     const ids = fields.map(({ id }) => id);
     // Even with no rows one task must run: an aggregate of nothing is still a row.
     const tasks = (groups.length > 0 ? groups : [[]]).map((parts) => ({ [view]: this.slice(parts, fields) }));
@@ -168,10 +188,6 @@ export class Flows {
 
 function named(ids: readonly Id[]): { id: Id; name: string }[] {
   return ids.map((id) => ({ id, name: id }));
-}
-
-function stepOf({ phase, actions, tasks, fallback, mostRowsPerTask }: Flow, sql: string, columns: Column[]): Step {
-  return { phase, actions, sql, columns, tasks, fallback, mostRowsPerTask };
 }
 
 /** Gives every task of a flow the same further views. */

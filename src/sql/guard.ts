@@ -1,7 +1,7 @@
 import { codeOf, messageOf, UserError } from '../common/errors.js';
 import { findNamed, foldName, suggest } from '../common/names.js';
 import type { Session } from './database.js';
-import { expressionsIn, isBranch, isExpression, type QueryNode, type TableRef } from './syntax.js';
+import { expressionsIn, isBranch, isExpression, type QueryNode, qualifiersOf, type TableRef } from './syntax.js';
 import type { Column } from './text.js';
 
 /** The table functions that make rows from their arguments alone. */
@@ -90,9 +90,9 @@ export function unknownColumn(name: string, known: readonly { name: string }[]):
 
 /** The columns of a table that a tree may read. It errs towards more. */
 export function columnsMentioned(tree: object, table: string, columns: readonly Column[]): Column[] {
-  const expressions = expressionsIn(tree);
-  const names = new Set(expressions.flatMap(({ column_names = [] }) => column_names.map(foldName)));
-  const lasts = expressions.flatMap(({ column_names = [] }) => column_names.slice(-1).map(foldName));
+  const paths = expressionsIn(tree).map((found) => (found.column_names ?? qualifiersOf(found)).map(foldName));
+  const names = new Set(paths.flat());
+  const lasts = paths.flatMap((path) => path.slice(-1));
   const text = JSON.stringify(tree);
   const aliases = [table, ...[...text.matchAll(/"BASE_TABLE","alias":"((?:[^"\\]|\\.)+)"/g)].map((match) => match[1])];
   const positional = /"(STAR|POSITIONAL_REFERENCE|NATURAL|PIVOT)"|"(using_columns|column_name_alias)":\["/.test(text);

@@ -6,9 +6,9 @@ import { literal } from './text.js';
 
 /** Enough for the boundaries to cut the rows evenly to within about a tenth. */
 const SAMPLES_PER_BUCKET = 100;
-const ASCENDING = 'ASC NULLS LAST';
+export const ASCENDING = 'ASC NULLS LAST';
 
-const orderBy = (keys: readonly SortKey[]): string =>
+export const orderBy = (keys: readonly SortKey[]): string =>
   keys.length > 0 ? ` ORDER BY ${keys.map(({ id, direction }) => `${id} ${direction}`).join(', ')}` : '';
 
 /** Adds keys that settle ties the same way in any partitioning: the rows' order if they have one, or their values. */
@@ -17,10 +17,30 @@ function breakTies(flows: Flows, flow: Flow, keys: readonly SortKey[], wanted: r
     const others = wanted.filter((id) => !keys.some((key) => key.id === id));
     return [flow, [...keys, ...others.map((id) => ({ id, direction: ASCENDING }))]];
   }
-  const id = flows.newId('BIGINT');
+  const id = flows.newId('BIGINT', flow.sql);
+  return [withPosition(flows, flow, id), [...keys, { id, direction: ASCENDING }]];
+}
+
+/** Adds a column that rises from row to row, through all the tasks of an ordered flow. */
+export function withPosition(flows: Flows, flow: Flow, id: Id): Flow {
   const position = `(${TASK_ORDINAL}()::BIGINT << 40) + row_number() OVER () AS ${id}`;
-  const numbered = flows.fuse(flow, undefined, [...flow.ids, id], (input) => `SELECT *, ${position} FROM ${input}`);
-  return [numbered, [...keys, { id, direction: ASCENDING }]];
+  return flows.fuse(flow, undefined, [...flow.ids, id], (input) => `SELECT *, ${position} FROM ${input}`);
+}
+
+/** ORDER BY passes these types through a function before it compares their bytes, and `create_sort_key` does not. */
+const COMPARED_AS: Record<string, string> = {
+  INTERVAL: 'normalized_interval',
+  'TIME WITH TIME ZONE': 'timetz_byte_comparable',
+  VARIANT: 'variant_normalize',
+};
+
+/** SQL for bytes that are in the order of the keys. */
+function sortKeyOf(flows: Flows, keys: readonly SortKey[]): string {
+  const columns = flows.columns(keys.map(({ id }) => id));
+  const items = keys.map(
+    ({ id, direction }, i) => `${COMPARED_AS[columns[i].type] ?? ''}(${id}), ${literal(direction)}`,
+  );
+  return `create_sort_key(${items.join(', ')})`;
 }
 
 function sortEach(flows: Flows, flow: Flow, keys: readonly SortKey[], wanted: readonly Id[], tail = ''): Flow {
@@ -43,8 +63,8 @@ export async function sort(flows: Flows, input: Flow, by: readonly SortKey[], wa
   if (buckets === 1) return sortEach(flows, flows.reducers([table.parts], flow.ids), keys, wanted);
 
   const rows = flows.reread(table, flow.ids);
-  const sortKey = `create_sort_key(${keys.map(({ id, direction }) => `${id}, ${literal(direction)}`).join(', ')})`;
-  const [key, range] = [flows.newId('BLOB'), flows.newId('BIGINT')];
+  const sortKey = sortKeyOf(flows, keys);
+  const [key, range] = [flows.newId('BLOB', rows.sql), flows.newId('BIGINT', ['range', rows.sql])];
   const stride = Math.ceil(rowsOf(table) / (buckets * SAMPLES_PER_BUCKET));
   const sample = flows.fuse(
     rows,
@@ -79,7 +99,7 @@ export async function sort(flows: Flows, input: Flow, by: readonly SortKey[], wa
       `SELECT r.*, b.${range} FROM (SELECT *, ${sortKey} AS __key FROM ${from}) r ASOF LEFT JOIN ${view} b ON r.__key >= b.${key}`,
   );
   // The range column rides along in the SQL, unlisted, for the bucket to read.
-  const [ranges] = flows.shares([await flows.scatter(located, `coalesce(${range}, 0)`, buckets)], [flow.ids]);
+  const [ranges] = await flows.scatter([{ flow: located, bucket: `coalesce(${range}, 0)` }], buckets);
   return sortEach(flows, ranges, keys, wanted);
 }
 

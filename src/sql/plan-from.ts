@@ -8,6 +8,7 @@ import {
   type Relation,
   Unsplittable,
 } from './plan.js';
+import { canFail, canTry, screen } from './pushdown.js';
 import { findField, resolve, type Scope, sameName } from './scope.js';
 import {
   columnRef,
@@ -45,6 +46,8 @@ const JOIN_KINDS: Record<string, JoinKind> = {
   SEMI: 'SEMI',
   ANTI: 'ANTI',
 };
+
+const EQUALITY = /^COMPARE_(EQUAL|NOT_DISTINCT_FROM)$/;
 
 export async function planFrom(ref: TableRef, around: Surroundings): Promise<From> {
   if (ref.sample) throw new Unsplittable('it takes a sample');
@@ -126,15 +129,23 @@ async function planJoin(ref: TableRef, around: Surroundings): Promise<From> {
     const joining = kind === 'INNER' ? rest : on;
     const keys: Join['keys'] = [];
     for (const { type, left: a, right: b } of joining) {
-      if (!a || !b || !/^COMPARE_(EQUAL|NOT_DISTINCT_FROM)$/.test(type)) continue;
+      if (!a || !b || !EQUALITY.test(type)) continue;
       if (within(left, a) && within(right, b)) keys.push(...(await hashKey(bench, a, b)));
       if (within(left, b) && within(right, a)) keys.push(...(await hashKey(bench, b, a)));
     }
+    // A filter must not raise an error on a row that the join drops. One that could only screens its side, and is
+    // applied in full afterwards. An equality between two tables goes down as it is, to be their join's key.
+    const isKey = (each: Expression): boolean =>
+      EQUALITY.test(each.type) &&
+      both.sources.filter(({ fields }) => fields.some(({ id }) => idsIn(each).includes(id))).length > 1;
+    const late = [...toLeft, ...toRight].filter((each) => !isKey(each) && canFail(bench, each));
+    const early = (side: Expression[]): Expression[] =>
+      side.flatMap((each) => (!late.includes(each) ? [each] : canTry(each) ? [screen(each)] : []));
     let plan: Plan = {
       op: 'join',
       kind,
-      left: await left.build(toLeft),
-      right: await right.build(toRight),
+      left: await left.build(early(toLeft)),
+      right: await right.build(early(toRight)),
       leftColumns: left.ids,
       on: await bench.formulas(joining),
       keys,
@@ -142,7 +153,9 @@ async function planJoin(ref: TableRef, around: Surroundings): Promise<From> {
     if (merged.length > 0) {
       plan = { op: 'project', input: plan, where: [], items: [...joinedIds.map((id) => passThrough(id)), ...merged] };
     }
-    return filtered(bench, plan, kind === 'INNER' ? [] : rest);
+    const after = [...(kind === 'INNER' ? [] : rest), ...late];
+    if (!after.some((each) => canFail(bench, each))) return filtered(bench, plan, after);
+    return { op: 'project', input: plan, where: await bench.formulas(after), fenced: true };
   }
 
   return {
@@ -163,7 +176,7 @@ const MOMENT = /^(DATE|TIMESTAMP|TIMESTAMP WITH TIME ZONE)$/;
 
 /** The two sides of an equality in the type in which DuckDB compares them, if that type is certain. */
 async function hashKey(bench: Workbench, a: Expression, b: Expression): Promise<Join['keys']> {
-  if (expressionsIn([a, b]).some(({ subquery }) => subquery)) return [];
+  if (!canTry([a, b])) return [];
   const [left, right] = await bench.items([a, b]);
   const types = [bench.typeOf(left.id), bench.typeOf(right.id)];
   let common = types[0];

@@ -2,6 +2,7 @@ import { functionName, isAggregate } from './functions.js';
 import { halve } from './halves.js';
 import { type Aggregate, type Id, type Item, type Plan, passThrough, Unsplittable } from './plan.js';
 import { columnRef, type Expression, expressionsIn, keyOf, mapChildren, rewrite } from './syntax.js';
+import { aggregateHeedsOrder, settleAggregate, settleWindow, windowHeedsOrder } from './ties.js';
 import { bareId, idsIn, type Workbench } from './workbench.js';
 
 /** Gives each distinct expression an id, in the order in which they come. */
@@ -49,6 +50,8 @@ export async function planAggregate(bench: Workbench, from: Remainder, groups: E
   const inputs = new Numbering(bench);
   const calls = new Numbering(bench);
   const keyed = new Map(groups.map((group) => [keyOf(group), inputs.add(group)]));
+  // A literal takes its type from where it stands, which a column would not.
+  for (const group of groups) if (group.class === 'CONSTANT') keyed.delete(keyOf(group));
   const keys = [...inputs.ids];
   const expressions = from.expressions.map((expression) =>
     rewrite(expression, (found) =>
@@ -71,8 +74,11 @@ export async function planAggregate(bench: Workbench, from: Remainder, groups: E
     input = { op: 'aggregate', input, keys: [...new Set([...keys, distinctOf])], aggregates: [] };
     plain = plain.map((call) => ({ ...call, distinct: false }));
   }
-  const aggregates: Aggregate['aggregates'] = await bench.items(plain, calls.ids);
+  const place = bench.newId('BIGINT');
+  const settled = plain.map((call) => settleAggregate(call, place));
+  const aggregates: Aggregate['aggregates'] = await bench.items(settled, calls.ids);
   for (const [index, call] of plain.entries()) {
+    aggregates[index].heedsOrder = aggregateHeedsOrder(call);
     if (call.distinct || call.order_bys?.orders.length) continue;
     const args = (await bench.items(call.children ?? [])).map(({ id, sql }) => ({ sql, type: bench.typeOf(id) }));
     const filter = call.filter ? (await bench.formula(call.filter)).sql : undefined;
@@ -81,7 +87,7 @@ export async function planAggregate(bench: Workbench, from: Remainder, groups: E
     await bench.learnTypes(halves?.states.map((state) => ({ ...state, uses, subqueries: [] })) ?? []);
     aggregates[index].halves = halves;
   }
-  return { plan: { op: 'aggregate', input, keys, aggregates }, expressions };
+  return { plan: { op: 'aggregate', input, keys, aggregates, place }, expressions };
 }
 
 /** `count(DISTINCT (a, b))` counts structs whose fields have no names, which a file could not hold. */
@@ -118,10 +124,21 @@ export async function planWindows(bench: Workbench, from: Remainder): Promise<Re
   const carried = idsIn(expressions).filter((id) => !windows.ids.includes(id));
   const computed = [...carried.map((id) => passThrough(id)), ...(await inputs.items())];
   let plan: Plan = { op: 'project', input: from.plan, where: [], items: computed };
-  const items = await windows.items();
+  const place = bench.newId('BIGINT');
+  const settled = windows.expressions.map((window) => settleWindow(window, place));
+  const items = (await bench.items(settled, windows.ids)).map((item, index) => ({
+    ...item,
+    heedsOrder: windowHeedsOrder(windows.expressions[index]),
+  }));
   const keysOf = windows.expressions.map(({ partitions }) => idsIn(partitions).sort());
   for (const [text, keys] of new Map(keysOf.map((each) => [each.join(), each]))) {
-    plan = { op: 'windows', input: plan, keys, items: items.filter((_, index) => keysOf[index].join() === text) };
+    plan = {
+      op: 'windows',
+      input: plan,
+      keys,
+      place,
+      items: items.filter((_, index) => keysOf[index].join() === text),
+    };
   }
   return { plan, expressions };
 }

@@ -33,6 +33,14 @@ export interface Project {
   items?: Item[];
   /** Some item makes several rows of one, so none can be dropped as unused. */
   expands?: boolean;
+  /** `where` could fail on a row that the input drops, so DuckDB must not move it down. */
+  fenced?: boolean;
+}
+
+/** An aggregate or a window function. */
+export interface Ordered extends Item {
+  /** Its value depends on the order of the rows. It may read its operator's `place`, a column that numbers them. */
+  heedsOrder?: boolean;
 }
 
 /** An aggregate in two halves: states that mappers make, and the result from those states. */
@@ -45,7 +53,8 @@ export interface Aggregate {
   op: 'aggregate';
   input: Plan;
   keys: Id[];
-  aggregates: (Item & { halves?: Halves })[];
+  aggregates: (Ordered & { halves?: Halves })[];
+  place?: Id;
 }
 
 /** Window functions that share a PARTITION BY. They add columns to their input's. */
@@ -53,7 +62,8 @@ export interface Windows {
   op: 'windows';
   input: Plan;
   keys: Id[];
-  items: Item[];
+  items: Ordered[];
+  place: Id;
 }
 
 export type JoinKind = 'INNER' | 'LEFT' | 'RIGHT' | 'FULL' | 'SEMI' | 'ANTI';
@@ -110,6 +120,8 @@ export interface Whole {
   inputs: { name: string; plan: Plan; columns: { id: Id; name: string }[] }[];
   /** Why it is not spread. A query that reads no table needs no reason. */
   reason?: string;
+  /** Its inputs must be tables and not views. */
+  withRowIds?: boolean;
 }
 
 export interface Field {
@@ -125,6 +137,15 @@ export interface Relation {
 
 export interface QueryPlan extends Relation {
   types: ReadonlyMap<Id, string>;
+  /** What the user would call each column. */
+  labels: ReadonlyMap<Id, string>;
+}
+
+export const IDS = /"(__c\d+)"|\b(__c\d+)\b/g;
+
+/** Text with the user's names in place of column ids. */
+export function withLabels(text: string, labels: ReadonlyMap<Id, string>): string {
+  return text.replace(IDS, (found, quoted, bare) => labels.get(quoted ?? bare) ?? found);
 }
 
 /** Thrown while planning, at what cannot be proved safe to spread. The query around it then runs whole. */

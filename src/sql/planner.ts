@@ -1,6 +1,6 @@
 import { distinctNames, foldName } from '../common/names.js';
 import type { Session } from './database.js';
-import { CLOCK, functionName } from './functions.js';
+import { selectList } from './flow.js';
 import { columnsMentioned, describeChecked, tablesRead } from './guard.js';
 import {
   type Field,
@@ -13,18 +13,17 @@ import {
 } from './plan.js';
 import { renamed, type Surroundings } from './plan-from.js';
 import { type Body, directionOf, expandOrderAll, integerOf, planSelect } from './plan-select.js';
-import { findField } from './scope.js';
+import { findField, sameName } from './scope.js';
+import { Subqueries } from './subqueries.js';
 import {
+  bareText,
   type Expression,
   expressionsIn,
   keyOf,
   parseQuery,
   printQuery,
   type QueryNode,
-  rewrite,
   type SelectNode,
-  selectAll,
-  selectNode,
 } from './syntax.js';
 import { isStorable } from './table.js';
 import { type Column, emptyQuery, identifier, standIns } from './text.js';
@@ -42,12 +41,20 @@ export async function planQuery(
   const node = await parseQuery(session, sql);
   const bench = new Workbench(session);
   const catalog = new Map<string, Relation>();
+  const expressions = expressionsIn(node);
+  const isRowId = (name: string): boolean => sameName(name, 'rowid');
+  // Only a real table has a rowid, unless a column has that name.
+  const withRowIds =
+    expressions.some(({ column_names }) => column_names?.some(isRowId)) &&
+    [...tables.values()].some((columns) => !columns.some(({ name }) => isRowId(name)));
   for (const [table, columns] of tables) {
-    const fields = columns.map(({ name, type }) => ({ id: bench.newId(type), name }));
+    const fields = columns.map(({ name, type }) => ({ id: bench.newId(type, name), name }));
     catalog.set(foldName(table), { plan: { op: 'scan', table, columns: fields }, fields });
-    await session.run(`CREATE OR REPLACE TEMP VIEW ${identifier(table)} AS ${emptyQuery(columns)}`);
+    await session.run(
+      `CREATE OR REPLACE TEMP ${withRowIds ? 'TABLE' : 'VIEW'} ${identifier(table)} AS ${emptyQuery(columns)}`,
+    );
   }
-  const text = `${sql.replace(/;(\s|;|--[^\n']*$|\/\*[^']*?\*\/)*$/, '')}\n`;
+  const text = await bareText(session, sql, node);
   const described = await describeChecked(session, `SELECT * FROM (${text})`, [...tables.values()].flat());
   const columns = described.map(({ name, type }) => ({ name, type: isStorable(type) ? type : 'VARCHAR' }));
   const planner = new Planner(bench, catalog);
@@ -55,26 +62,37 @@ export async function planQuery(
   const printed = await printQuery(session, node)
     .then((again) => parseQuery(session, again))
     .catch(() => undefined);
-  const relation =
-    printed && keyOf(printed) === keyOf(node)
-      ? await planner.planOrWhole(node, text, columns)
-      : planner.whole(node, text, columns, 'it uses syntax that cannot be taken apart safely');
+  const reason = [
+    // A collation stays with a value through subqueries, but is no part of the type that a step's file keeps.
+    expressions.some((found) => found.class === 'COLLATE') && 'it uses a collation',
+    withRowIds && 'it reads rowid',
+    (!printed || keyOf(printed) !== keyOf(node)) && 'it uses syntax that cannot be taken apart safely',
+  ].find((found) => found !== false);
+  const relation = reason
+    ? planner.whole(node, text, columns, reason, withRowIds)
+    : await planner.planOrWhole(node, text, columns);
   const names = distinctNames(columns.map(({ name }) => name));
-  return { plan: relation.plan, fields: renamed(relation.fields, names), types: bench.types };
+  return { plan: relation.plan, fields: renamed(relation.fields, names), types: bench.types, labels: bench.labels };
 }
 
 class Planner implements Surroundings {
-  private readonly lifted = new Map<string, string>();
+  private readonly subqueries: Subqueries;
 
   constructor(
     readonly bench: Workbench,
     private readonly catalog: Catalog,
-  ) {}
+  ) {
+    const isColumn = (name: string): boolean =>
+      [...catalog.values()].some(({ fields }) => fields.some((field) => sameName(field.name, name)));
+    this.subqueries = new Subqueries(bench, (node) => this.plan(node), isColumn);
+  }
 
   read(name: string): Relation {
     const relation = this.catalog.get(foldName(name)) as Relation;
     if (relation.plan.op === 'shared') relation.plan.readers++;
-    const fields = relation.fields.map(({ id, name }) => ({ id: this.bench.newId(this.bench.typeOf(id)), name }));
+    const fields = relation.fields.map(({ id, name }) => ({ id: this.bench.newId(this.bench.typeOf(id), name), name }));
+    for (const [index, { id }] of relation.fields.entries())
+      if (this.bench.untyped.has(id)) this.bench.untyped.add(fields[index].id);
     if (relation.plan.op === 'scan') return { plan: { ...relation.plan, columns: fields }, fields };
     const items = fields.map(({ id }, index) => passThrough(id, relation.fields[index].id));
     return { plan: { op: 'project', input: relation.plan, where: [], items }, fields };
@@ -91,7 +109,16 @@ class Planner implements Surroundings {
       `${standIns(tables)}SELECT * FROM (${sql})`,
       'it has a correlated subquery',
     );
-    return this.planOrWhole(node, sql, columns);
+    const relation = await this.planOrWhole(node, sql, columns);
+    if (expressionsIn(node).some(({ value }) => value?.is_null)) {
+      const fields = relation.fields.filter(({ id }) => this.bench.typeOf(id) === 'INTEGER');
+      const from = `(${sql}) t(${relation.fields.map(({ id }) => id).join(', ')})`;
+      // Beside a BOOLEAN, a true INTEGER keeps its type.
+      const probes = fields.map(({ id }) => `coalesce(${id}, NULL::BOOLEAN)`);
+      const probed = await this.bench.describe(`${standIns(tables)}SELECT ${selectList(probes)} FROM ${from}`);
+      for (const [index, { id }] of fields.entries()) if (probed[index].type === 'BOOLEAN') this.bench.untyped.add(id);
+    }
+    return relation;
   }
 
   /** `columns` is what DuckDB says the query gives. A plan that would give other types is not trusted. */
@@ -102,6 +129,7 @@ class Planner implements Surroundings {
       if (ids.map((id) => this.bench.typeOf(id)).join() !== columns.map(({ type }) => type).join()) {
         throw new Unsplittable('its parts would give other types than the whole');
       }
+      for (const [index, id] of ids.entries()) this.bench.labels.set(id, columns[index].name);
       return { plan, fields: ids.map((id, index) => ({ id, name: columns[index].name })) };
     } catch (error) {
       if (error instanceof Unsplittable) return this.whole(node, sql, columns, error.message);
@@ -109,53 +137,19 @@ class Planner implements Surroundings {
     }
   }
 
-  whole(node: QueryNode, sql: string, columns: Column[], reason?: string): Relation {
+  whole(node: QueryNode, sql: string, columns: Column[], reason?: string, withRowIds?: boolean): Relation {
     const inputs = tablesRead(node).map((name) => {
       const relation = this.read(name);
       const wanted = columnsMentioned(node, name, this.bench.columnsOf(relation)).map((column) => column.name);
       return { name, plan: relation.plan, columns: relation.fields.filter((field) => wanted.includes(field.name)) };
     });
-    const fields = columns.map(({ name, type }) => ({ id: this.bench.newId(type), name }));
-    return { plan: { op: 'whole', sql, columns: fields.map(({ id }) => id), inputs, reason }, fields };
+    const fields = columns.map(({ name, type }) => ({ id: this.bench.newId(type, name), name }));
+    const plan: Plan = { op: 'whole', sql, columns: fields.map(({ id }) => id), inputs, withRowIds };
+    return { plan: inputs.length > 0 ? { ...plan, reason } : plan, fields };
   }
 
-  async liftSubqueries(expression: Expression): Promise<Expression> {
-    // A query reads the clock once, so that too is computed once and handed to every worker.
-    const isClock = (found: Expression): boolean =>
-      CLOCK.has(functionName(found)) || (found.column_names?.length === 1 && this.isClockWord(found.column_names[0]));
-    const queryOf = (found: Expression): QueryNode | undefined =>
-      isClock(found) ? selectNode([{ ...found, alias: '' }]) : found.subquery?.node;
-    const lift = (found: Expression): Expression | undefined => {
-      const node = queryOf(found);
-      if (!node) return undefined;
-      const subquery = { node: selectAll(this.lifted.get(keyOf(node)) as string) };
-      const scalar = {
-        class: 'SUBQUERY',
-        type: 'SUBQUERY',
-        alias: found.alias,
-        subquery_type: 'SCALAR',
-        subquery,
-        comparison_type: 'INVALID',
-      };
-      return found.subquery
-        ? { ...found, subquery, ...(found.child && { child: rewrite(found.child, lift) }) }
-        : scalar;
-    };
-    const visit = async (tree: unknown): Promise<void> => {
-      for (const found of expressionsIn(tree, (each) => !queryOf(each))) {
-        const node = queryOf(found);
-        if (node && !this.lifted.has(keyOf(node)))
-          this.lifted.set(keyOf(node), this.bench.addView(await this.plan(node)));
-        if (found.subquery) await visit(found.child);
-      }
-    };
-    await visit(expression);
-    return rewrite(expression, lift);
-  }
-
-  private isClockWord(name: string): boolean {
-    const isColumn = [...this.catalog.values()].some(({ fields }) => findField(fields, name));
-    return /^(current_(date|time|timestamp)|localtime(stamp)?)$/i.test(name) && !isColumn;
+  liftSubqueries(expression: Expression): Promise<Expression> {
+    return this.subqueries.lift(expression);
   }
 
   /** A planner that also knows the query's own CTEs. */
@@ -191,7 +185,7 @@ class Planner implements Surroundings {
     if (node.setop_type !== 'UNION' || !node.left || !node.right) {
       throw new Unsplittable(`it has ${node.setop_type?.replaceAll('_', ' ') ?? 'an unusual form'}`);
     }
-    const fields: Field[] = columns.map(({ name, type }) => ({ id: this.bench.newId(type), name }));
+    const fields: Field[] = columns.map(({ name, type }) => ({ id: this.bench.newId(type, name), name }));
     const ids = fields.map(({ id }) => id);
     const inputs: Plan[] = [];
     for (const side of [node.left, node.right]) {

@@ -1,7 +1,7 @@
 import { foldName } from '../common/names.js';
 import { functionName, isAggregate, UNREPEATABLE } from './functions.js';
 import { type Field, Unsplittable } from './plan.js';
-import { columnRef, type Expression, expressionsIn, mapChildren } from './syntax.js';
+import { columnRef, type Expression, expressionsIn, mapChildren, qualifiersOf } from './syntax.js';
 
 /** The columns that a FROM clause offers. */
 export interface Scope {
@@ -47,6 +47,8 @@ export function resolve(
   if (UNREPEATABLE.has(name) || (name === 'age' && expression.children?.length === 1)) {
     throw new Unsplittable(`${name}() can give another value in each worker`);
   }
+  const [qualifier] = qualifiersOf(expression);
+  if (qualifier) throw new Unsplittable(`"${qualifier}" before ${name}() could be a schema or a column`);
   switch (expression.class) {
     case 'COLUMN_REF': {
       const names = expression.column_names as string[];
@@ -67,8 +69,6 @@ export function resolve(
     case 'STAR':
     case 'POSITIONAL_REFERENCE':
       throw new Unsplittable('it picks columns by pattern or position');
-    case 'COLLATE':
-      throw new Unsplittable('it uses a collation');
   }
   // Inside an aggregate, a name is the column before it is an alias.
   const inner: AliasRule | undefined = isAggregate(expression)

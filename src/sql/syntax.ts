@@ -10,6 +10,8 @@ export interface Expression {
   alias: string;
   column_names?: string[];
   function_name?: string;
+  schema?: string;
+  catalog?: string;
   children?: Expression[];
   distinct?: boolean;
   filter?: Expression | null;
@@ -18,8 +20,17 @@ export interface Expression {
   right?: Expression;
   lhs?: Expression;
   child?: Expression | null;
+  input?: Expression;
+  lower?: Expression;
+  upper?: Expression;
   partitions?: Expression[];
+  orders?: Order[];
+  arg_orders?: Order[];
+  start?: string;
+  end?: string;
+  exclude_clause?: string;
   subquery?: { node: QueryNode };
+  subquery_type?: string;
   value?: { type: { id: string }; is_null: boolean; value?: unknown };
   relation_name?: string;
   exclude_list?: string[];
@@ -112,9 +123,31 @@ export async function parseQuery(session: Session, sql: string): Promise<QueryNo
   return tidy(result.statements[0].node) as QueryNode;
 }
 
+/** The text of a parsed query without the semicolons around it, so that it can stand in brackets. */
+export async function bareText(session: Session, sql: string, node: QueryNode): Promise<string> {
+  // Only the parser can tell a statement's semicolon from one in a string or a comment.
+  const isQuery = (text: string): Promise<boolean> =>
+    parseQuery(session, text).then(
+      (parsed) => keyOf(parsed) === keyOf(node),
+      () => false,
+    );
+  const text = sql.replace(/^[\s;]+/, '');
+  for (const { index } of text.matchAll(/;/g))
+    if (await isQuery(text.slice(0, index))) return `${text.slice(0, index)}\n`;
+  return `${text}\n`;
+}
+
+/** Before a function's name, one of these may be a schema or a catalog even if a column has that name. */
+const NAMESPACES = /^(main|system|memory|temp|pg_catalog|information_schema)$/i;
+
+/** The names before a function's own. The parser itself puts `main` before some. */
+export function qualifiersOf({ catalog, schema }: Expression): string[] {
+  return !catalog && /^main$/i.test(schema ?? '') ? [] : [catalog ?? '', schema ?? ''].filter(Boolean);
+}
+
 /**
  * Drops source positions, so that equal expressions compare equal. Doubles and booleans become casts, which read
- * back as they were printed: a bare 1000.0 would come back a DECIMAL.
+ * back as they were printed: a bare 1000.0 would come back a DECIMAL. `s.upper()` becomes `upper(s)`.
  */
 function tidy(tree: unknown): unknown {
   if (Array.isArray(tree)) return tree.map(tidy);
@@ -131,6 +164,11 @@ function tidy(tree: unknown): unknown {
       cast_type: tree.value.type,
       try_cast: false,
     };
+  }
+  if (isExpression(tree) && tree.class === 'FUNCTION') {
+    const receiver = qualifiersOf(tree);
+    if (receiver.length > 0 && !NAMESPACES.test(receiver[0]))
+      return tidy({ ...tree, schema: '', catalog: '', children: [columnRef(...receiver), ...(tree.children ?? [])] });
   }
   // Each printing of VALUES wraps it in one more subquery.
   const values = (tree.subquery as { node: Partial<SelectNode> } | undefined)?.node.from_table;

@@ -36,6 +36,8 @@ export const LINE_COLUMN: Column = { name: '__mayfly_line', type: 'BIGINT' };
 export interface Slice {
   columns: (Column & { as: string })[];
   parts: Part[];
+  /** Set if the query reads `rowid`, which a view does not have. */
+  asTable?: boolean;
 }
 
 /** Tables up to this long are also published as CSV, and are put in a repeatable order if the query sets none. */
@@ -53,13 +55,20 @@ export function estimateWeight(rows: number, columns: number, bytes: number): nu
   return Math.max(rows * columns * 8, bytes > 64 * KB ? bytes * 2 : 0);
 }
 
-/** The type in which a column is written to Parquet, so that casting it back gives the very value. */
-export function storedType(type: string): string {
-  // DuckDB would write a HUGEINT as a double, and cut an INTERVAL to milliseconds.
-  if (/^(INTERVAL|UHUGEINT|BIGNUM|BIT|TIME WITH TIME ZONE)$/.test(type)) return 'VARCHAR';
-  return type.replace(/"(?:[^"]|"")*"|'(?:[^']|'')*'|\bHUGEINT\b/g, (word) =>
-    word === 'HUGEINT' ? 'DECIMAL(38,0)' : word,
-  );
+/** Quoted names, which are skipped, and the types that Parquet would change, at any depth. */
+const ALTERED_TYPES = /"(?:[^"]|"")*"|'(?:[^']|'')*'|\b(INTERVAL|U?HUGEINT|BIGNUM|BIT|TIME WITH TIME ZONE)(?=$|[[,)])/g;
+
+/**
+ * The type in which a column is written to Parquet, so that casting it back gives the very value. DuckDB would write
+ * a HUGEINT as a double, and cut an INTERVAL to milliseconds. A HUGEINT of 39 digits fits only in text.
+ */
+export function storedType(type: string, hugeAs: 'DECIMAL(38,0)' | 'VARCHAR' = 'DECIMAL(38,0)'): string {
+  return type.replace(ALTERED_TYPES, (found, name) => (name === 'HUGEINT' ? hugeAs : name ? 'VARCHAR' : found));
+}
+
+/** Whether a column's parts may be stored in different types. */
+export function holdsHugeInt({ type }: Column): boolean {
+  return storedType(type) !== storedType(type, 'VARCHAR');
 }
 
 /** A struct whose fields have no names, as `(a, b)` makes, has a type that can be neither written nor cast to. */

@@ -1,21 +1,28 @@
 import { codeOf } from '../common/errors.js';
 import type { Session } from './database.js';
-import { type Formula, type Id, type Item, type Relation, Unsplittable } from './plan.js';
+import { type Formula, type Id, type Item, type Relation, Unsplittable, withLabels } from './plan.js';
 import { type Expression, expressionsIn, printExpression, type SelectNode } from './syntax.js';
 import { isStorable } from './table.js';
 import { type Column, emptyQuery, standIns } from './text.js';
 
+const LONGEST_LABEL = 80;
+
 /** What one query's planning shares: fresh ids, their types, and the subqueries that were taken out. */
 export class Workbench {
   readonly types = new Map<Id, string>();
+  /** What the user would call each column, for messages. */
+  readonly labels = new Map<Id, string>();
+  /** Columns of a bare NULL. DuckDB calls them INTEGER, but lets them take any type where they are used. */
+  readonly untyped = new Set<Id>();
   private readonly views = new Map<string, Relation>();
   private count = 0;
 
   constructor(readonly session: Session) {}
 
-  newId(type?: string): Id {
+  newId(type?: string, label?: string): Id {
     const id = `__c${this.count++}`;
     if (type) this.types.set(id, type);
+    if (label) this.labels.set(id, label);
     return id;
   }
 
@@ -34,12 +41,23 @@ export class Workbench {
     return view;
   }
 
-  async formula(expression: Expression): Promise<Formula> {
-    const subqueries = expressionsIn(expression).flatMap(({ subquery }) => {
+  private subqueriesIn(expression: Expression): Formula['subqueries'] {
+    return expressionsIn(expression).flatMap(({ subquery }) => {
       const view = (subquery?.node as SelectNode | undefined)?.from_table.table_name;
       const relation = this.views.get(view ?? '');
       return view && relation ? [{ view, plan: relation.plan, columns: relation.fields.map(({ id }) => id) }] : [];
     });
+  }
+
+  typesOfSubqueries(expression: Expression): string[] {
+    return this.subqueriesIn(expression).flatMap(({ columns }) => columns.map((id) => this.typeOf(id)));
+  }
+
+  async formula(expression: Expression): Promise<Formula> {
+    const subqueries = this.subqueriesIn(expression);
+    if (!bareId(expression) && idsIn(expression).some((id) => this.untyped.has(id))) {
+      throw new Unsplittable('it computes with a column of NULL that has no type');
+    }
     return { sql: await printExpression(this.session, expression), uses: idsIn(expression), subqueries };
   }
 
@@ -53,6 +71,8 @@ export class Workbench {
   async items(expressions: readonly Expression[], ids: readonly Id[] = []): Promise<Item[]> {
     const items = (await this.formulas(expressions)).map((formula, i) => ({ ...formula, id: ids[i] ?? this.newId() }));
     await this.learnTypes(items);
+    for (const [i, { id }] of items.entries()) if (this.untyped.has(bareId(expressions[i]) ?? '')) this.untyped.add(id);
+    for (const { id, sql } of items) this.labels.set(id, withLabels(sql, this.labels).slice(0, LONGEST_LABEL));
     return items;
   }
 

@@ -53,6 +53,20 @@ describe('a mapReduce stage', () => {
     ]);
   });
 
+  it('combines keys whose fields come in different orders, and keeps their values in order', async () => {
+    const map = ({ i }, emit) => i < 6 && emit(i % 2 ? { a: 1, b: 2 } : { b: 2, a: 1 }, String(i));
+    const stage = { map, combine: (_, texts) => texts.join(''), reduce: (_, texts) => [...texts].join('|') };
+    expect(await (await runJob(job(stage), input)).rows('out')).toEqual([{ a: 1, b: 2, value: '012345' }]);
+  });
+
+  it('keeps a field of the key that is named value', async () => {
+    const map = ({ i }, emit) => emit({ column: 'i', value: i < 5 }, 1);
+    expect(await (await runJob(job({ map, reduce: add }), input)).rows('out')).toEqual([
+      { column: 'i', key_value: false, value: 1995 },
+      { column: 'i', key_value: true, value: 5 },
+    ]);
+  });
+
   it('makes a typed table from all its reducers, which SQL reads like any other', async () => {
     const reduce = (i) =>
       i % 2 ? undefined : [{ i, half: i === 1998 ? 0.1 : i / 2, ...(i === 4 && { 'a/b': [i] }) }, { i }];
@@ -91,6 +105,11 @@ describe("an exception in a job's function", () => {
     ],
     [{ map: ({ i }, emit) => i === 0 && emit(new Date(), 1), reduce: add }, /The key holds a Date/],
     [{ map: count, reduce: (key, values) => add(key, values) + add(key, values) }, /can be gone through only once/],
+    [
+      { map: ({ i }) => void (i === 1999 && Promise.resolve().then(fail)), reduce: add },
+      /^Work that map started and did not wait for .*\nRangeError: no good\n +at .*map-reduce\.test\.ts/,
+    ],
+    [{ map: count, reduce: () => void setTimeout(fail, 30) }, /^Work that reduce started .*\nRangeError: no good/],
   ])('fails the run at once, with where and why: case %#', async (stage, message) => {
     const { metrics } = await attemptJob(job(stage), input, { partitionSize: '8KB' });
     expect(metrics.error).toMatchObject({

@@ -48,6 +48,15 @@ const ORDERED = [
   'SELECT id::UTINYINT, id::UBIGINT, [id::HUGEINT], md5(g)::UUID, to_days(n::INT), id::UHUGEINT FROM data WHERE id < 99',
   'FROM data SELECT id WHERE (k, n) IN ((1, 2), (1, 3), (1, 4))',
   'SELECT count(*) FROM (SELECT count(*) FROM data)',
+  'SELECT count(*) FROM data WHERE EXISTS (SELECT g::INT FROM other) AND NOT EXISTS (SELECT DISTINCT g FROM other WHERE w < 0)',
+  "SELECT id, ';' FROM data; -- it's done",
+  "SELECT id /* ; */ FROM data;; /* it's; done */ ;",
+  "SELECT g.upper(), d.g.concat('!').length(), n AS m, m.abs(), [g].list_transform(lambda v: v.lower()) FROM data d",
+  'SELECT id FROM data ORDER BY to_hours(n * 30) + to_months((id % 3)::INT), id',
+  'SELECT id FROM data ORDER BY to_days(n::INT) - to_hours(id) DESC, id',
+  "SELECT id FROM data ORDER BY ('12:' || id % 60 || ':00+0' || id % 9)::TIMETZ, id",
+  "SELECT id, [to_microseconds(n)], {'HUGEINT': big::UHUGEINT * 1000, 'gap': to_days(-id::INT)} FROM data ORDER BY n, id",
+  'SELECT id, CASE WHEN id % 100 = 70 THEN 170141183460469231731687303715884105727 - id ELSE id END AS h, [-h] FROM data ORDER BY h',
 ];
 
 const UNORDERED = [
@@ -64,6 +73,12 @@ const UNORDERED = [
   'SELECT k, count(DISTINCT g) FROM data GROUP BY k',
   "SELECT k, string_agg(g, '|' ORDER BY id), list(id), first(n), arg_max(id, x) FROM data GROUP BY k",
   'SELECT g, mode(k) FROM data WHERE k IS NOT NULL GROUP BY g',
+  "SELECT g.upper() AS u, n.sum(), g.string_agg('-') FROM data WHERE g.length() > 2 GROUP BY u",
+  "SELECT g.concat('!'), count(*) FROM (SELECT g, n FROM data) GROUP BY ALL",
+  'SELECT ok, max(170141183460469231731687303715884105727 - id), sum(big::HUGEINT * 100000000000000000) FROM data GROUP BY ok',
+  "SELECT '2024-06-01', day > '2024-06-01' FROM data GROUP BY 1, day",
+  'WITH t AS (SELECT id, NULL AS tag FROM data) SELECT * FROM t UNION ALL SELECT w, tag FROM other',
+  'SELECT id, fill(x) OVER (PARTITION BY g ORDER BY id) FROM data',
   "SELECT word, count(*) FROM (SELECT unnest(string_split(g, ' ')) AS word FROM data) GROUP BY ALL",
   'SELECT DISTINCT g, ok FROM data',
   'SELECT id FROM data WHERE k IN (SELECT k FROM other)',
@@ -94,6 +109,7 @@ const UNORDERED = [
   'WITH data AS (SELECT n FROM data WHERE ok) SELECT n, count(*) FROM data GROUP BY n',
 ];
 
+const MIXED_CASE = '(CASE WHEN id % 2 = 0 THEN upper(g) ELSE g END)';
 const WHOLE = [
   ['SELECT g, ok, sum(n) FROM data GROUP BY ROLLUP (g, ok)', 'grouping sets'],
   ['SELECT id FROM data d WHERE x > (SELECT avg(x) FROM data WHERE k = d.k)', 'correlated'],
@@ -114,7 +130,16 @@ const WHOLE = [
   ['SELECT count(*) FROM (SELECT DISTINCT (k, g) FROM data)', 'cannot hold'],
   ['SELECT column_name, max FROM (SUMMARIZE data)', 'show_ref'],
   ['SELECT id FROM main.data', 'base_table'],
+  [`SELECT count(DISTINCT s) FROM (SELECT ${MIXED_CASE} COLLATE NOCASE AS s FROM data)`, 'collation'],
+  [`WITH t AS (SELECT id, ${MIXED_CASE} COLLATE NOCASE AS s FROM data) SELECT id FROM t WHERE s = 'ASH'`, 'collation'],
+  ['SELECT g.upper(), sum(n) FROM data GROUP BY ROLLUP (1)', 'grouping sets'],
+  ['SELECT pg_catalog.abs() FROM data t(id, pg_catalog)', 'a schema or a column'],
+  ['WITH t AS (SELECT ok, NULL AS z FROM data) SELECT coalesce(z, ok)::VARCHAR FROM t', 'no type'],
+  ['SELECT rowid, n FROM data WHERE rowid % 7 = 0', 'rowid'],
+  ['SELECT d.rowid, t.rowid FROM data d JOIN tiny t USING (k)', 'rowid'],
 ];
+
+const PARTLY_NUMBERS = "(SELECT id, CASE WHEN id < 120 THEN id::VARCHAR ELSE 'none' END AS s FROM data)";
 
 const oracle = await createOracle(1);
 
@@ -132,6 +157,37 @@ describe('a query gives what one DuckDB connection gives', () => {
   it.each(WHOLE)('%s runs whole, and says why', async (sql, reason) => {
     const { fallbacks } = await oracle.compare(sql, { partitionSize: '3KB' });
     expect(fallbacks.join()).toContain(reason);
+  });
+
+  it.each([
+    // Each cast fails on some row that has no partner.
+    `SELECT id FROM ${PARTLY_NUMBERS} JOIN tiny ON id = tiny.k WHERE s::INT > 0`,
+    `SELECT id FROM tiny JOIN ${PARTLY_NUMBERS} ON id = tiny.k AND s = 2`,
+    `SELECT id FROM ${PARTLY_NUMBERS} SEMI JOIN tiny ON id = tiny.k WHERE s::INT > (SELECT min(k) FROM tiny)`,
+    `SELECT id, w FROM ${PARTLY_NUMBERS}, other, tiny WHERE id = w AND w = tiny.k AND s::INT < 4`,
+    `SELECT id FROM ${PARTLY_NUMBERS} JOIN other ON id = w WHERE s::INT % 2 = 0`,
+    // Here the filter is what keeps the join's own cast from failing.
+    `SELECT id FROM ${PARTLY_NUMBERS} JOIN other ON s::INT = w WHERE TRY_CAST(s AS INT) > 5`,
+  ])('%s raises no error for a row that the join drops', async (sql) => {
+    const like = sql.replace("'none'", 'NULL');
+    for (const partitionSize of ['500B', '64MB'])
+      expect((await oracle.compare(sql, { partitionSize, like })).fallbacks).toBeUndefined();
+  });
+
+  it('but does raise an error for a row that the join keeps, in the names of the query', async () => {
+    await expect(
+      oracle.compare('SELECT id FROM data JOIN tiny USING (k) WHERE g::INT > 0', { partitionSize: '3KB' }),
+    ).rejects.toThrow(/Could not convert string .* source column g$/ms);
+  });
+
+  it('and a spread far below the mean is as precise as the values allow', async () => {
+    const spreads = (v) => `SELECT stddev(${v}), corr(${v}, n), var_pop(${v}) FROM data WHERE x IS NOT NULL`;
+    // Taking 1e9 away again is exact, and gives DuckDB the same spread with nothing to lose.
+    const [exact] = (await oracle.compare(spreads('(1e9 + x / 20) - 1e9'), { partitionSize: '64MB' })).values;
+    for (const partitionSize of ['1KB', '5KB']) {
+      const [found] = (await oracle.compare(spreads('1e9 + x / 20'), { partitionSize, tolerance: 1e-6 })).values;
+      for (const [index, value] of found.entries()) expect(value).toBeCloseTo(exact[index], 6);
+    }
   });
 
   it('gives the very same sums, in the same order, at any partition size', async () => {

@@ -58,19 +58,21 @@ export async function createOracle(seed, sizes = { data: 300, other: 120, tiny: 
       await connection.run(`INSERT INTO ${table} VALUES ${rows.map((row) => `(${spell(row, "'", 'NULL')})`)}`);
   }
 
-  /** Holds Mayfly's answer to DuckDB's, in the same order if `ordered`, and gives the stage's metrics. */
-  async function compare(sql, { partitionSize, ordered = false }) {
+  /**
+   * Holds Mayfly's answer to DuckDB's, in the same order if `ordered`, and gives the stage's metrics. DuckDB runs
+   * `like` instead where the query leaves it a choice.
+   */
+  async function compare(sql, { ordered = false, like = sql, tolerance = 1e-9, ...options }) {
     const job = {
       input: { types: TYPES.data, header: true },
       inputs: { other: { types: TYPES.other, header: true }, tiny: { types: TYPES.tiny, header: true } },
       stages: { q: { kind: 'sql', sql } },
     };
     const used = Object.entries(paths).filter(([table]) => new RegExp(`\\b${table}\\b`, 'i').test(sql));
-    const run = await runJob(job, Object.fromEntries(used), { partitionSize });
-    const expected = (await connection.runAndReadAll(sql)).convertRows(toJson);
-    const described = (
-      await connection.runAndReadAll(`DESCRIBE SELECT * FROM (${sql.replace(/;\s*$/, '')}\n)`)
-    ).getRowsJS();
+    const run = await runJob(job, Object.fromEntries(used), options);
+    const expected = (await connection.runAndReadAll(like)).convertRows(toJson);
+    await connection.run(`CREATE OR REPLACE TEMP VIEW answer AS ${sql}`);
+    const described = (await connection.runAndReadAll('DESCRIBE answer')).getRowsJS();
     const stage = run.metrics.stages.q;
     expect(
       stage.columns.map(({ name, sqlType }) => [name, sqlType]),
@@ -81,7 +83,8 @@ export async function createOracle(seed, sizes = { data: 300, other: 120, tiny: 
       ordered ? actual : sorted(actual),
       ordered ? expected : sorted(expected),
       stage.columns,
-      `${sql} at ${partitionSize}`,
+      tolerance,
+      `${sql} at ${options.partitionSize}`,
     );
     return { ...stage, values: actual };
   }
@@ -97,12 +100,12 @@ function sorted(rows) {
     .map(([, row]) => row);
 }
 
-function expectSameRows(actual, expected, columns, message) {
+function expectSameRows(actual, expected, columns, tolerance, message) {
   const near = (a, b, column) =>
     columns[column].sqlType === 'DOUBLE' &&
     typeof a === 'number' &&
     typeof b === 'number' &&
-    Math.abs(a - b) <= 1e-9 * Math.max(1, Math.abs(b));
+    Math.abs(a - b) <= tolerance * Math.max(1, Math.abs(b));
   const snapped = actual.map((row, i) =>
     row.map((value, j) => (near(value, expected[i]?.[j], j) ? expected[i][j] : value)),
   );

@@ -48,6 +48,8 @@ export interface Thrown {
   row?: number;
   line?: number;
   key?: string;
+  /** It came from a promise or a timer that nothing waited for, and so has no row or key. */
+  stray?: boolean;
 }
 
 /** The frames of the job's own code, which are those above Mayfly's. */

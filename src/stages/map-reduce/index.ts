@@ -1,7 +1,7 @@
 import { UserError } from '../../common/errors.js';
 import { distinctNames } from '../../common/names.js';
 import { pack } from '../../common/pack.js';
-import { bucketsFor, shareOut } from '../../sql/shuffle.js';
+import { bucketOf, bucketsFor, Shuffle } from '../../sql/shuffle.js';
 import { LINE_COLUMN, rowsOf, SMALL_TABLE_ROWS, sliceOf, weightOf } from '../../sql/table.js';
 import { lineName } from '../ingest/input.js';
 import { defineStage, onlyTable } from '../stage.js';
@@ -15,7 +15,11 @@ const NO_ROWS = [
   { name: 'value', type: 'VARCHAR' },
 ];
 
-function failure({ during, stack, key = '' }: Thrown, place?: string): UserError {
+function failure({ during, stack, key = '', stray }: Thrown, place?: string): UserError {
+  if (stray) {
+    const cure = 'Make the function async, and await all that it starts';
+    return new UserError('job-code', `Work that ${during} started and did not wait for has failed. ${cure}.\n${stack}`);
+  }
   const where = during === 'map' ? `on ${place}` : `for the key ${key.slice(0, 200)}`;
   return new UserError('job-code', `${during} threw ${where}:\n${stack}`);
 }
@@ -43,16 +47,18 @@ export const mapReduceStage = defineStage({
     const stage = { job, stage: context.name };
     const buckets = bucketsFor(weightOf(table), partitionBytes);
     const groups = pack(table.parts, ({ weight }) => weight, partitionBytes);
+    const shuffle = new Shuffle(groups.length, buckets, partitionBytes);
+    const output = shuffle.firstLevel(PAIR_COLUMNS, bucketOf(['key'], buckets));
     const mapped = await Promise.all(
       groups.map(async (parts, index) => {
         const slice = sliceOf(origins ? [...table.columns, LINE_COLUMN] : table.columns, parts);
-        const { parts: written, thrown } = await context.task('map', mapOperation, { ...stage, slice, buckets });
+        const { parts: written, thrown } = await context.task('map', mapOperation, { ...stage, slice, output });
         if (!thrown) return written;
         const row = rowsOf({ parts: groups.slice(0, index).flat() }) + (thrown.row ?? 0) + 1;
         throw failure(thrown, origins ? lineName(origins, thrown.line ?? 0) : `row ${row} of "${from}"`);
       }),
     );
-    const [shares] = shareOut([mapped.flat()], partitionBytes);
+    const [shares] = await shuffle.shares([{ columns: PAIR_COLUMNS, parts: mapped.flat() }], context.runStep);
     const reduced = await Promise.all(
       shares.map(async (parts) => {
         const result = await context.task('reduce', reduceOperation, { ...stage, slice: sliceOf(PAIR_COLUMNS, parts) });

@@ -1,7 +1,5 @@
 import { codeOf } from '../../common/errors.js';
 import type { Operation } from '../../runtime/task.js';
-import { BUCKET } from '../../sql/flow.js';
-import { bucketOf } from '../../sql/shuffle.js';
 import { LINE_COLUMN, type Part, rowsOf, type Slice } from '../../sql/table.js';
 import { type Column, literal } from '../../sql/text.js';
 import { LocalParts } from '../tables/mount.js';
@@ -18,6 +16,7 @@ import {
   type Thrown,
 } from './functions.js';
 import { LineWriter, READ_TAB_SEPARATED } from './lines.js';
+import { catchingStrays } from './strays.js';
 
 /** A key's values are combined when there are this many, and all keys are written out when they hold this many. */
 const VALUES_PER_KEY = 64;
@@ -26,26 +25,29 @@ const VALUES_HELD = 500_000;
 /** `key` is equal for equal keys. `shown` is the key as it was emitted, if that is spelt otherwise. */
 export const PAIR_COLUMNS: Column[] = ['key', 'shown', 'value'].map((name) => ({ name, type: 'VARCHAR' }));
 
-export const mapOperation: Operation<StageRef & { slice: Slice; buckets: number }, { parts: Part[]; thrown?: Thrown }> =
-  {
-    name: 'map',
-    run: ({ slice, buckets, ...stage }, context) =>
-      withSession(context, async (session) => {
-        const functions = await functionsOf(context, stage);
-        const pairs = new Pairs(functions, new LineWriter(context.scratch('pairs.tsv')));
-        const emit = (key: Data, value: Data): void => pairs.add(key, value);
-        const names = slice.columns.map(({ name }) => name).filter((name) => name !== LINE_COLUMN.name);
-        const query = (await LocalParts.fetch(context, session, [slice])).query(slice);
-        const thrown = (error: unknown, where: Omit<Thrown, 'stack' | 'during'>): { parts: Part[]; thrown: Thrown } => {
-          if (codeOf(error) === 'ENOSPC') throw error;
-          return {
-            parts: [],
-            thrown: {
-              stack: stackOf(error),
-              ...(pairs.combining ? { during: 'combine', key: pairs.combining } : { during: 'map', ...where }),
-            },
-          };
+interface MapInput extends StageRef {
+  slice: Slice;
+  /** The select list and the columns that the shuffle wants. */
+  output: { items: string; columns: Column[] };
+}
+
+export const mapOperation: Operation<MapInput, { parts: Part[]; thrown?: Thrown }> = {
+  name: 'map',
+  run: ({ slice, output, ...stage }, context) =>
+    withSession(context, async (session) => {
+      const functions = await functionsOf(context, stage);
+      const pairs = new Pairs(functions, new LineWriter(context.scratch('pairs.tsv')));
+      const emit = (key: Data, value: Data): void => pairs.add(key, value);
+      const names = slice.columns.map(({ name }) => name).filter((name) => name !== LINE_COLUMN.name);
+      const query = (await LocalParts.fetch(context, session, [slice])).query(slice);
+      const blame = (error: unknown, where: Pick<Thrown, 'row' | 'line'>): Thrown => {
+        if (codeOf(error) === 'ENOSPC') throw error;
+        return {
+          stack: stackOf(error),
+          ...(pairs.combining ? { during: 'combine', key: pairs.combining } : { during: 'map', ...where }),
         };
+      };
+      const mapRows = async (): Promise<Thrown | undefined> => {
         let row = 0;
         for await (const rows of session.streamJson(query, rowsOf(slice))) {
           for (const values of rows) {
@@ -54,29 +56,39 @@ export const mapOperation: Operation<StageRef & { slice: Slice; buckets: number 
                 Object.fromEntries(names.map((name, index) => [name, values[index]])) as Row,
                 emit,
               );
-              if (pending instanceof Promise) await pending;
+              if (isThenable(pending)) await pending;
             } catch (error) {
-              return thrown(error, { row, line: values[names.length] as number | undefined });
+              return blame(error, { row, line: values[names.length] as number | undefined });
             }
             row++;
           }
         }
+        return undefined;
+      };
+      const flush = async (): Promise<Thrown | undefined> => {
         try {
           pairs.flush();
+          return undefined;
         } catch (error) {
-          return thrown(error, {});
+          return blame(error, {});
         }
-        const columns = `columns = {${PAIR_COLUMNS.map(({ name, type }) => `'${name}': '${type}'`).join(', ')}}`;
-        const bucketed = `SELECT *, ${bucketOf(['key'], buckets)} AS ${BUCKET} FROM read_csv(${literal(pairs.file.path)}, ${READ_TAB_SEPARATED}, ${columns})`;
-        return { parts: await writeBuckets(context, session, 'pairs', bucketed, PAIR_COLUMNS) };
-      }),
-  };
+      };
+      const thrown = (await catchingStrays('map', mapRows)) ?? (await catchingStrays('combine', flush));
+      if (thrown) return { parts: [], thrown };
+      const columns = `columns = {${PAIR_COLUMNS.map(({ name, type }) => `'${name}': '${type}'`).join(', ')}}`;
+      const bucketed = `SELECT ${output.items} FROM read_csv(${literal(pairs.file.path)}, ${READ_TAB_SEPARATED}, ${columns})`;
+      return { parts: await writeBuckets(context, session, 'pairs', bucketed, output.columns) };
+    }),
+};
+
+/** Some libraries have promises of their own. */
+const isThenable = (value: unknown): boolean => typeof (value as PromiseLike<unknown> | undefined)?.then === 'function';
 
 /** Collects what `map` emits, and combines it if the job can. */
 class Pairs {
   /** The key whose values `combine` is working on. */
   combining?: string;
-  private readonly held = new Map<string, { key: Data; values: Data[] }>();
+  private readonly held = new Map<string, { name: string; key: Data; values: Data[] }>();
   private count = 0;
 
   constructor(
@@ -93,8 +105,8 @@ class Pairs {
       this.file.write(`${name}\t${text}`);
       return;
     }
-    const entry = this.held.get(name) ?? { key: JSON.parse(shown), values: [] as Data[] };
-    this.held.set(name, entry);
+    const entry = this.held.get(sorted) ?? { name, key: JSON.parse(shown), values: [] as Data[] };
+    this.held.set(sorted, entry);
     // A copy, since the job may go on to change an object that it has emitted.
     if (entry.values.push(typeof value === 'object' ? JSON.parse(text) : value) === VALUES_PER_KEY) {
       entry.values = [this.combine(entry)];
@@ -104,7 +116,7 @@ class Pairs {
   }
 
   flush(): void {
-    for (const [name, entry] of this.held) this.file.write(`${name}\t${JSON.stringify(this.combine(entry))}`);
+    for (const entry of this.held.values()) this.file.write(`${entry.name}\t${JSON.stringify(this.combine(entry))}`);
     this.held.clear();
     this.count = 0;
     this.file.flush();

@@ -9,6 +9,7 @@ import { withSession } from '../tables/session.js';
 import { writePart } from '../tables/write.js';
 import { type Data, encode, functionsOf, type Row, type StageRef, stackOf, type Thrown } from './functions.js';
 import { LineWriter, READ_TAB_SEPARATED, readLines, TAB_SEPARATED } from './lines.js';
+import { catchingStrays } from './strays.js';
 
 /** The kinds of value that each field of some rows had, in the order in which the fields first came. */
 export type Kinds = [name: string, kinds: string[]][];
@@ -32,20 +33,24 @@ export const reduceOperation: Operation<StageRef & { slice: Slice }, Reduced> = 
         TO ${literal(sorted)} (FORMAT csv, ${TAB_SEPARATED})`);
       const out = new LineWriter(context.scratch('rows.jsonl'));
       const kinds = new Map<string, Set<string>>();
-      for (const { key, values } of groups(readLines(sorted))) {
-        try {
-          for (const row of rowsFrom(JSON.parse(key), await functions.reduce(JSON.parse(key), values))) {
-            out.write(encode(row, 'result'));
-            for (const [name, value] of Object.entries(row))
-              kinds.set(name, (kinds.get(name) ?? new Set<string>()).add(kindOf(value)));
-            if (kinds.size > limits.columns)
-              throw new RangeError(`The results have more than ${limits.columns} different fields.`);
+      const thrown = await catchingStrays('reduce', async () => {
+        for (const { key, values } of groups(readLines(sorted))) {
+          try {
+            for (const row of rowsFrom(JSON.parse(key), await functions.reduce(JSON.parse(key), values))) {
+              out.write(encode(row, 'result'));
+              for (const [name, value] of Object.entries(row))
+                kinds.set(name, (kinds.get(name) ?? new Set<string>()).add(kindOf(value)));
+              if (kinds.size > limits.columns)
+                throw new RangeError(`The results have more than ${limits.columns} different fields.`);
+            }
+          } catch (error) {
+            if (codeOf(error) === 'ENOSPC') throw error;
+            return { during: 'reduce', stack: stackOf(error), key };
           }
-        } catch (error) {
-          if (codeOf(error) === 'ENOSPC') throw error;
-          return { kinds: [], thrown: { during: 'reduce', stack: stackOf(error), key } };
         }
-      }
+        return undefined;
+      });
+      if (thrown) return { kinds: [], thrown };
       out.flush();
       const [rows] = await uploadBlobs(
         context.store,
@@ -88,7 +93,14 @@ function rowsFrom(key: Data, result: unknown): Row[] {
   if (result === undefined) return [];
   if (isRow(result)) return [result];
   if (Array.isArray(result) && result.every(isRow)) return result;
-  return [{ ...(isRow(key) ? key : { key }), value: result as Data }];
+  return [{ ...(isRow(key) ? besideValue(key) : { key }), value: result as Data }];
+}
+
+/** A key's own field `value` becomes `key_value`, since the result takes that name. */
+function besideValue(key: Row): Row {
+  let free = 'key_value';
+  while (Object.hasOwn(key, free)) free = `key_${free}`;
+  return Object.fromEntries(Object.entries(key).map(([name, value]) => [name === 'value' ? free : name, value]));
 }
 
 function kindOf(value: Data): string {

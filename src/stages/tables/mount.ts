@@ -4,7 +4,7 @@ import { downloadNeighbours } from '../../runtime/blobs.js';
 import type { TaskContext } from '../../runtime/task.js';
 import type { Session } from '../../sql/database.js';
 import type { Views } from '../../sql/flow.js';
-import type { Part, Slice } from '../../sql/table.js';
+import { holdsHugeInt, type Part, type Slice } from '../../sql/table.js';
 import { emptyQuery, identifier, literal } from '../../sql/text.js';
 import { downloadChunks, downloadFooter } from './parquet-file.js';
 
@@ -65,12 +65,19 @@ export class LocalParts {
     if (parts.length === 0) return emptyQuery(columns.map(({ as, type }) => ({ name: as, type })));
     const items = columns.map(({ name, type, as }) => `${identifier(name)}::${type} AS ${identifier(as)}`);
     const files = parts.map((part) => literal(this.paths.get(nameOf(part)) as string));
-    return `SELECT ${items.join(', ') || 'NULL'} FROM read_parquet([${files.join(', ')}], hive_partitioning = false)`;
+    const options = `hive_partitioning = false, union_by_name = ${columns.some(holdsHugeInt)}`;
+    return `SELECT ${items.join(', ') || 'NULL'} FROM read_parquet([${files.join(', ')}], ${options})`;
   }
 
-  async mount(views: Views): Promise<void> {
-    for (const [name, slice] of Object.entries(views)) {
-      await this.session.run(`CREATE OR REPLACE TEMP VIEW ${identifier(name)} AS ${this.query(slice)}`);
-    }
+  /** Runs an action while the slices can be read by name. */
+  async mounted<T>(views: Views, action: () => Promise<T>): Promise<T> {
+    const named = Object.entries(views).map(([name, slice]) => ({
+      object: `${slice.asTable ? 'TABLE' : 'VIEW'} ${identifier(name)}`,
+      slice,
+    }));
+    for (const { object, slice } of named) await this.session.run(`CREATE TEMP ${object} AS ${this.query(slice)}`);
+    const result = await action();
+    if (named.length > 0) await this.session.run(named.map(({ object }) => `DROP ${object}`).join('; '));
+    return result;
   }
 }

@@ -2,12 +2,13 @@ import { MayflyError } from '../../common/errors.js';
 import type { Scheduler } from '../../runtime/scheduler.js';
 import type { Operation } from '../../runtime/task.js';
 import { type Step, TASK_ORDINAL, type Views } from '../../sql/flow.js';
+import { withLabels } from '../../sql/plan.js';
 import type { Part } from '../../sql/table.js';
 import { LocalParts } from './mount.js';
 import { withSession } from './session.js';
 import { writeBuckets, writePart } from './write.js';
 
-interface Query extends Pick<Step, 'sql' | 'columns' | 'buckets'> {
+interface Query extends Pick<Step, 'sql' | 'columns' | 'buckets' | 'labels'> {
   stage: string;
   views: Views;
 }
@@ -24,15 +25,18 @@ export const queryOperation: Operation<{ ordinal: number; queries: Query[] }, Pa
       );
       await session.run(`CREATE TEMP MACRO ${TASK_ORDINAL}() AS ${ordinal}`);
       const results: Part[][] = [];
-      for (const [index, { stage, sql, columns, buckets, views }] of queries.entries()) {
+      for (const [index, { stage, sql, columns, buckets, labels, views }] of queries.entries()) {
         try {
-          await local.mount(views);
           const write = buckets ? writeBuckets : writePart;
-          results.push(
-            [await write(context, session, String(index), sql, columns)].flat().filter(({ rows }) => rows > 0),
+          const written = await local.mounted<Part | Part[]>(views, () =>
+            write(context, session, String(index), sql, columns),
           );
+          results.push([written].flat().filter(({ rows }) => rows > 0));
         } catch (error) {
-          if (error instanceof MayflyError) error.stage = stage;
+          if (error instanceof MayflyError) {
+            error.stage = stage;
+            error.message = withLabels(error.message, new Map(labels));
+          }
           throw error;
         }
       }
@@ -50,11 +54,12 @@ export async function runSteps(scheduler: Scheduler, steps: readonly StageStep[]
   const [{ step: first }] = steps;
   const results = await Promise.all(
     first.tasks.map((_, ordinal) => {
-      const queries = steps.map(({ stage, step: { sql, columns, buckets, tasks } }) => ({
+      const queries = steps.map(({ stage, step: { sql, columns, buckets, labels, tasks } }) => ({
         stage,
         sql,
         columns,
         buckets,
+        labels,
         views: tasks[ordinal],
       }));
       const stages = steps.map(({ stage }) => stage);

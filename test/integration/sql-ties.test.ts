@@ -1,0 +1,33 @@
+import { describe, it } from 'vitest';
+import { createOracle } from '../support/sql-oracle.js';
+
+const oracle = await createOracle(3, { data: 600, other: 120, tiny: 5 });
+const JOINED = 'data JOIN other USING (k)';
+
+/** What stands in «» is left out for Mayfly. It spells out for DuckDB the order in which ties must fall. */
+const TIED = [
+  'SELECT id, row_number() OVER (PARTITION BY k ORDER BY ok«, id»), ntile(3) OVER (PARTITION BY g« ORDER BY id») FROM data',
+  'SELECT id, lag(id) OVER (PARTITION BY k ORDER BY g«, id»), rank() OVER (PARTITION BY k ORDER BY g) FROM data',
+  'SELECT id, sum(n) OVER (PARTITION BY k ORDER BY ok«, id» ROWS 2 PRECEDING), sum(n) OVER (PARTITION BY k ORDER BY ok) FROM data',
+  'SELECT id, first(id« ORDER BY id») OVER w, list(id« ORDER BY id») OVER w, arg_max(id, ok::INT« ORDER BY id») OVER w FROM data WINDOW w AS (PARTITION BY n)',
+  "SELECT id, last_value(id« ORDER BY ok, id») OVER w, string_agg(g, ''« ORDER BY ok, id») OVER w FROM data WINDOW w AS (PARTITION BY n ORDER BY ok)",
+  'SELECT * FROM data QUALIFY row_number() OVER (PARTITION BY k ORDER BY ok DESC«, id») = 1',
+  'SELECT k, list(id ORDER BY ok«, id»), first(id ORDER BY ok«, id»), list(DISTINCT g« ORDER BY g») FROM data GROUP BY k',
+  `SELECT tag, first(id« ORDER BY id, w»), last(w« ORDER BY id, w»), list(id * w« ORDER BY id, w») FROM ${JOINED} GROUP BY tag`,
+  `SELECT arg_max(id, ok::INT« ORDER BY id, w»), string_agg(tag, ''« ORDER BY id, w») FROM ${JOINED} WHERE n > 3`,
+  `SELECT id, w, row_number() OVER (PARTITION BY tag ORDER BY ok«, id, w») FROM ${JOINED}`,
+  `SELECT id, w, row_number() OVER («ORDER BY id, w») FROM ${JOINED}`,
+  'WITH t AS (SELECT *, count(*) OVER (PARTITION BY k) AS c FROM data) SELECT g, list(n + c« ORDER BY id») FROM t GROUP BY g',
+  `SELECT id, w FROM ${JOINED} ORDER BY ok DESC«, id, w» LIMIT 70`,
+  `SELECT n, w FROM ${JOINED}« ORDER BY id, w» LIMIT 9`,
+  // Groups have no file order, and go by their values.
+  'SELECT ok, list(n« ORDER BY n») FROM (SELECT DISTINCT ok, n, k FROM data) GROUP BY ok',
+  'SELECT n, row_number() OVER («ORDER BY n») FROM data GROUP BY n',
+];
+
+describe('ties fall in file order at any partition size', () => {
+  it.each(TIED)('%s', async (spelt) => {
+    const [sql, like] = [spelt.replace(/«.*?»/g, ''), spelt.replace(/[«»]/g, '')];
+    for (const partitionSize of ['4KB', '64MB']) await oracle.compare(sql, { partitionSize, like });
+  });
+});
