@@ -50,8 +50,6 @@ export async function planAggregate(bench: Workbench, from: Remainder, groups: E
   const inputs = new Numbering(bench);
   const calls = new Numbering(bench);
   const keyed = new Map(groups.map((group) => [keyOf(group), inputs.add(group)]));
-  // A literal takes its type from where it stands, which a column would not.
-  for (const group of groups) if (group.class === 'CONSTANT') keyed.delete(keyOf(group));
   const keys = [...inputs.ids];
   const expressions = from.expressions.map((expression) =>
     rewrite(expression, (found) =>

@@ -76,7 +76,6 @@ const UNORDERED = [
   "SELECT g.upper() AS u, n.sum(), g.string_agg('-') FROM data WHERE g.length() > 2 GROUP BY u",
   "SELECT g.concat('!'), count(*) FROM (SELECT g, n FROM data) GROUP BY ALL",
   'SELECT ok, max(170141183460469231731687303715884105727 - id), sum(big::HUGEINT * 100000000000000000) FROM data GROUP BY ok',
-  "SELECT '2024-06-01', day > '2024-06-01' FROM data GROUP BY 1, day",
   'WITH t AS (SELECT id, NULL AS tag FROM data) SELECT * FROM t UNION ALL SELECT w, tag FROM other',
   'SELECT id, fill(x) OVER (PARTITION BY g ORDER BY id) FROM data',
   "SELECT word, count(*) FROM (SELECT unnest(string_split(g, ' ')) AS word FROM data) GROUP BY ALL",

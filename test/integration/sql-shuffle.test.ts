@@ -53,7 +53,7 @@ describe('a shuffle of over a hundred mappers and reducers', async () => {
       reduce: (_, all) => [...all].join(),
     };
     const counter = countingReads();
-    const run = await runJob({ stages: { out } }, input, { partitionSize: '600B', open: counter.open });
+    const run = await runJob({ stages: { out } }, input, { partitionSize: '400B', open: counter.open });
     const expected = (key) => Array.from({ length: 6 }, (_, n) => 10_000 + 1000 * n + key).join();
     expect(await run.values('out')).toEqual(Array.from({ length: 200 }, (_, key) => [key, expected(key)]));
     const { map } = run.metrics.stages.out.tasks;
