@@ -16,7 +16,7 @@ export interface Execution {
 
 /** Runs a plan as steps. Whether to broadcast, and how many reducers to use, follow from the sizes that it meets. */
 export async function execute(
-  { plan, fields, types, labels }: QueryPlan,
+  { plan, fields, types, labels = new Map() }: QueryPlan,
   { tables, partitionBytes, run }: Execution,
 ): Promise<Table> {
   const flows = new Flows(run, types, labels, partitionBytes);

@@ -138,7 +138,7 @@ export interface Relation {
 export interface QueryPlan extends Relation {
   types: ReadonlyMap<Id, string>;
   /** What the user would call each column. */
-  labels: ReadonlyMap<Id, string>;
+  labels?: ReadonlyMap<Id, string>;
 }
 
 export const IDS = /"(__c\d+)"|\b(__c\d+)\b/g;
