@@ -14,6 +14,7 @@ type Cells = { sql: string; sqlType: string; constant?: undefined } | { sql?: un
 export class ParquetColumn {
   private readonly cells: Cells[];
   private readonly storedTypes: ColumnType[];
+  private readonly inFolders: boolean;
 
   /** `sources` and `schemas` are by file. */
   constructor(
@@ -29,6 +30,7 @@ export class ParquetColumn {
       const sqlType = schemas[file][source].type;
       return { sql: withoutNullWords(source, sqlType, nulls), sqlType };
     });
+    this.inFolders = this.cells.some((cells) => cells?.constant);
     this.storedTypes = [...new Set(this.cells.flatMap((cells) => (cells?.sql ? columnTypeOf(cells.sqlType) : [])))];
   }
 
@@ -43,7 +45,7 @@ export class ParquetColumn {
       return open && own === 'text' ? `(${cells.sql})::VARCHAR` : null;
     }
     if (own !== 'integer') return null;
-    const amongDoubles = this.storedTypes.includes('double') || this.cells.some((each) => each?.constant);
+    const amongDoubles = this.storedTypes.includes('double') || this.inFolders;
     if (!amongDoubles && !mayExceedInt64(cells.sqlType)) return null;
     const most = amongDoubles ? 2n ** 53n : 2n ** 63n - 1n;
     return `CASE WHEN (${cells.sql}) NOT BETWEEN -${most} AND ${most} THEN (${cells.sql})::VARCHAR END`;
