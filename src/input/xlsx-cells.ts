@@ -1,5 +1,5 @@
 /** What a look at a sheet's XML found. */
-export interface SheetReview {
+interface SheetReview {
   /** The XML with errors and times as text cells, if it has any. */
   revised?: string;
   /** How far its values reach. */

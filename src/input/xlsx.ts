@@ -1,9 +1,9 @@
 import { messageOf, UserError, type Warning } from '../common/errors.js';
 import { limits } from '../common/limits.js';
 import { formatCount } from '../common/quantities.js';
-import { setting } from './reading.js';
+import { setting, shown } from './reading.js';
 import { checkArchive, unpackXml } from './xlsx-archive.js';
-import { elements, reviewSheet, type SheetReview, timeFormats } from './xlsx-cells.js';
+import { elements, reviewSheet, timeFormats } from './xlsx-cells.js';
 
 const ROWS_PER_CHUNK = 1000;
 /** The library holds a sheet's whole rectangle, empty cells too, at eight bytes a cell. */
@@ -20,15 +20,12 @@ export interface Sheet {
 }
 
 /** A workbook's sheet as CSV, so that it is typed and checked as its CSV twin would be. */
-export async function sheetAsCsv(workbook: Buffer, name: string, sheet: string | number = 1): Promise<Sheet> {
+export async function sheetAsCsv(workbook: Buffer, name: string, sheet?: string | number): Promise<Sheet> {
   await checkArchive(workbook, name);
   try {
     const { readSheet } = await import('read-excel-file/node');
-    const { archive, review } = await prepare(workbook, name, sheet);
-    const rows: unknown[][] = await readSheet(archive, sheet, { trim: false });
-    const cure = 'To compute them, open the workbook in a spreadsheet program and save it.';
-    const message = `${name} has formulas with no saved result, first in ${review?.uncomputed}. They are null. ${cure}`;
-    return { csv: linesOf(rows), warnings: review?.uncomputed ? [{ code: 'uncomputed-cells', message }] : [] };
+    const { archive, warnings } = await prepare(workbook, name, sheet);
+    return { csv: linesOf(await readSheet(archive, sheet ?? 1, { trim: false })), warnings };
   } catch (error) {
     if (error instanceof UserError) throw error;
     const cure = `Check ${setting('sheet')}, or save the sheet as CSV.`;
@@ -40,17 +37,17 @@ export async function sheetAsCsv(workbook: Buffer, name: string, sheet: string |
 async function prepare(
   workbook: Buffer,
   name: string,
-  sheet: string | number,
-): Promise<{ archive: Buffer; review?: SheetReview }> {
+  sheet?: string | number,
+): Promise<{ archive: Buffer; warnings: Warning[] }> {
   const files = await unpackXml(workbook, name);
   const bytesOf = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
   const text = (path: string, encoding: BufferEncoding = 'utf8'): string =>
     Object.hasOwn(files, path) ? bytesOf(files[path]).toString(encoding) : '';
-  const paths = pathsOf(text('xl/workbook.xml'), text('xl/_rels/workbook.xml.rels'), sheet);
-  if (!paths.sheet) return { archive: workbook };
+  const { sheets, styles } = pathsOf(text('xl/workbook.xml'), text('xl/_rels/workbook.xml.rels'));
+  const chosen = typeof sheet === 'string' ? sheets.find((each) => each.name === sheet) : sheets[(sheet ?? 1) - 1];
+  if (!chosen) return { archive: workbook, warnings: [] };
   // Latin-1 keeps each byte as it is.
-  const { revised, ...review } = reviewSheet(text(paths.sheet, 'latin1'), timeFormats(text(paths.styles ?? '')));
-  const { rows, columns } = review;
+  const { revised, rows, columns, uncomputed } = reviewSheet(text(chosen.path, 'latin1'), timeFormats(text(styles)));
   const cure = 'Clear any stray cells outside the table';
   if (columns > limits.columns) {
     const sizes = `${formatCount(columns)} columns, and the most is ${formatCount(limits.columns)}`;
@@ -61,28 +58,41 @@ async function prepare(
     const sizes = `${formatCount(rows)} rows of ${formatCount(columns)} cells, and the most is ${most}`;
     throw new UserError('too-large', `${name} spans ${sizes}. ${cure}, or save the sheet as CSV.`);
   }
-  if (revised === undefined) return { archive: workbook, review };
+
+  const warnings: Warning[] = [];
+  const larger = sheets.find(({ path }) => files[path]?.length > files[chosen.path]?.length);
+  if (sheet === undefined && larger) {
+    const guess = `Only the first sheet of ${name}, ${shown(chosen.name)}, was read, and ${shown(larger.name)} is larger.`;
+    warnings.push({ code: 'other-sheets', message: `${guess} To choose one, set ${setting('sheet')}.` });
+  }
+  if (uncomputed) {
+    const advice = 'To compute them, open the workbook in a spreadsheet program and save it.';
+    const message = `${name} has formulas with no saved result, first in ${uncomputed}. They are null. ${advice}`;
+    warnings.push({ code: 'uncomputed-cells', message });
+  }
+  if (revised === undefined) return { archive: workbook, warnings };
   const { zipSync } = await import('fflate');
-  files[paths.sheet] = Buffer.from(revised, 'latin1');
-  return { archive: bytesOf(zipSync(files, { level: 0 })), review };
+  files[chosen.path] = Buffer.from(revised, 'latin1');
+  return { archive: bytesOf(zipSync(files, { level: 0 })), warnings };
 }
 
-/** Where a sheet and the styles are in the archive. */
-function pathsOf(workbook: string, relations: string, sheet: string | number): { sheet?: string; styles?: string } {
-  const sheets = elements(workbook, 'sheet');
-  const chosen = typeof sheet === 'number' ? sheets[sheet - 1] : sheets.find(({ name }) => name === sheet);
+/** Where the sheets and the styles are in the archive. */
+function pathsOf(workbook: string, relations: string): { sheets: { name: string; path: string }[]; styles: string } {
   const targets = elements(relations, 'Relationship');
-  const path = (target?: string): string | undefined =>
-    target && (target[0] === '/' ? target.slice(1) : `xl/${target}`);
+  const byId = new Map(targets.map(({ Id, Target }) => [Id, Target]));
+  const pathOf = (target = ''): string => (target[0] === '/' ? target.slice(1) : `xl/${target}`);
   return {
-    sheet: path(chosen && targets.find(({ Id }) => Id === chosen.id)?.Target),
-    styles: path(targets.find(({ Type }) => Type?.endsWith('/styles'))?.Target) ?? 'xl/styles.xml',
+    sheets: elements(workbook, 'sheet').map(({ name = '', id }) => ({ name, path: pathOf(byId.get(id)) })),
+    styles: pathOf(targets.find(({ Type }) => Type?.endsWith('/styles'))?.Target ?? 'styles.xml'),
   };
 }
 
 async function* linesOf(rows: unknown[][]): AsyncIterable<Buffer> {
+  // A table need not start in column A.
+  let margin = 0;
+  while (margin < (rows[0]?.length ?? 0) && rows.every((row) => row[margin] === null)) margin++;
   for (let first = 0; first < rows.length; first += ROWS_PER_CHUNK) {
-    const lines = rows.slice(first, first + ROWS_PER_CHUNK).map((row) => `${row.map(spell).join(',')}\n`);
+    const lines = rows.slice(first, first + ROWS_PER_CHUNK).map((row) => `${row.slice(margin).map(spell).join(',')}\n`);
     yield Buffer.from(lines.join(''));
   }
 }

@@ -178,6 +178,18 @@ describe('a workbook', async () => {
     await expect(read(workbook, { sheet: 'Nope' })).rejects.toThrow('--sheet');
   });
 
+  it('says so if a later sheet is larger, and finds a table that starts in C2', async () => {
+    const data = [[], [null, null, 'x', 'y'], [null, null, 1, 2], [null, null, 3, 4]];
+    const covered = await writeXlsx([
+      { sheet: 'Cover', data: [['n'], [1]] },
+      { sheet: 'Data', data },
+    ]).toBuffer();
+    expect((await read(covered)).metrics.warnings).toEqual([
+      { code: 'other-sheets', message: expect.stringContaining('"Data" is larger') },
+    ]);
+    expect(await read(covered, { sheet: 2 })).toMatchObject({ names: ['x', 'y'], warnings: [] });
+  });
+
   it('is told apart from another zip', async () => {
     await expect(read(zipSync({ 'a.csv': Buffer.from('a\n1\n') }), {}, { name: 'a.zip' })).rejects.toThrow(
       'a.zip is a zip archive',
