@@ -97,6 +97,8 @@ export class Mayfly extends Construct {
         role,
         logGroup,
         ...options,
+        // It shows in the user agent of each call, and so in CloudTrail and in access logs.
+        environment: { ...options.environment, AWS_SDK_UA_APP_ID: `mayfly-${name.toLowerCase()}` },
       });
     };
     // A long run is one chain of hand-overs, which Lambda would cut at 16. A run has a bound of its own.

@@ -1,7 +1,9 @@
 import { z } from 'zod';
 import { decodeDocument, encodeDocument, fingerprint } from '../common/documents.js';
 import { UserError } from '../common/errors.js';
-import { COLUMN_TYPES } from '../input/reading.js';
+import { limits } from '../common/limits.js';
+import { foldName } from '../common/names.js';
+import { COLUMN_TYPES, type ColumnType } from '../input/reading.js';
 import { encodedWidth, widthOf } from './features/preparation.js';
 import type { Model } from './model.js';
 import type { Layer, Predictor, Tree } from './predictor.js';
@@ -11,6 +13,7 @@ const numbers = z.custom<number[]>(
   (value) => Array.isArray(value) && value.every(Number.isFinite),
   'expected finite numbers',
 );
+const MOST_UNITS = 10_000;
 const label = z.union([z.string(), z.number(), z.boolean()]);
 const column = z.object({
   name: z.string(),
@@ -18,7 +21,7 @@ const column = z.object({
   decimal: z.enum(['.', ',']).optional(),
   dateOrder: z.enum(['dmy', 'mdy', 'ymd']).optional(),
 });
-const layer = z.object({ weights: z.array(numbers).min(1), biases: numbers });
+const layer = z.object({ weights: z.array(numbers).min(1).max(MOST_UNITS), biases: numbers });
 const output = z.enum([...(Object.keys(LINKS) as LinkName[]), 'softmax', 'share']);
 const position = z.int().min(0);
 
@@ -30,9 +33,9 @@ const schema = z.looseObject({
   id: column.partial({ type: true }).optional(),
   task: z.enum(['classification', 'regression']),
   target: column.extend({ sql: z.string().optional() }),
-  classes: z.array(label).min(2).optional(),
+  classes: z.array(label).min(2).max(limits.classes).optional(),
   positive: label.optional(),
-  threshold: z.number().optional(),
+  threshold: z.number().min(0).max(1).optional(),
   inputs: z.array(column),
   nulls: z.array(z.string()).optional(),
   derive: z.array(z.object({ name: z.string(), sql: z.string() })),
@@ -89,7 +92,9 @@ export function encodeModel(content: Omit<Model, 'version'>): { version: string;
 export function decodeModel(body: Buffer, source: string): Model {
   const parsed = schema.safeParse(decodeDocument(body, source));
   const issue = parsed.error?.issues[0];
-  const problem = parsed.data ? misfit(parsed.data) : `${issue?.path.join('.')}: ${issue?.message}`;
+  const problem = parsed.data
+    ? (misnamed(parsed.data) ?? misfit(parsed.data))
+    : `${issue?.path.join('.')}: ${issue?.message}`;
   if (parsed.data && !problem) return parsed.data;
   throw new UserError(
     'bad-model',
@@ -97,9 +102,24 @@ export function decodeModel(body: Buffer, source: string): Model {
   );
 }
 
+const LABEL_TYPES: Partial<Record<ColumnType, string>> = { integer: 'number', double: 'number', boolean: 'boolean' };
+
+function misnamed({ classes = [], target, inputs, derive, features }: Model): string | undefined {
+  const repeats = (items: readonly unknown[]): boolean => new Set(items).size < items.length;
+  const columns = [...inputs, ...derive].map(({ name }) => name);
+  const known = new Set(columns);
+  if ([classes, columns.map(foldName), features.map(({ name }) => name)].some(repeats))
+    return 'it repeats a class or a column';
+  if (features.some(({ name }) => !known.has(name))) return 'a feature is neither an input nor derived';
+  return classes.some((label) => typeof label !== (LABEL_TYPES[target.type] ?? 'string'))
+    ? "a class is not of the target's type"
+    : undefined;
+}
+
 function misfit({ task, classes, positive, features, preparation, predictor }: Model): string | undefined {
   const { encoders, scaling, pca } = preparation;
   const encoded = encodedWidth(preparation);
+  if (Math.max(encoded, widthOf(preparation)) > limits.modelInputs) return 'it has more inputs than a model may';
   if ((task === 'classification') !== (classes !== undefined)) return 'its task does not fit its classes';
   if (positive !== undefined && (classes?.length !== 2 || !classes.includes(positive)))
     return 'its positive class is not one of two';

@@ -1,16 +1,18 @@
-import { cpSync, readFileSync } from 'node:fs';
+import { cpSync, existsSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { LambdaClient, ListFunctionsCommand } from '@aws-sdk/client-lambda';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { generate as gpaRows } from '../../jobs/samples/gpa.js';
 import { createLambdaInvoker } from '../../src/engines/lambda/lambda-invoker.js';
-import { collect } from '../../src/runtime/store.js';
+import { unfinishedRuns } from '../../src/runtime/lease.js';
+import { collect, readDocument, updateDocument } from '../../src/runtime/store.js';
 import { mayfly, mayflyJson, results } from '../support/cli.js';
-import { startEmulator } from '../support/emulators.js';
+import { startEmulator, until } from '../support/emulators.js';
 import { fileWith, folderWith, root } from '../support/files.js';
 import { tablesOf } from '../support/in-process.js';
 import { invokerContract } from '../support/invoker-contract.js';
+import { checkCalls } from '../support/policies.js';
 import { dataFile, describeWith, python, referenceData } from '../support/prerequisites.js';
 import { expectExamsTables, expectStressTables } from '../support/reference-answers.js';
 import { deployStack } from '../support/stack.js';
@@ -18,10 +20,16 @@ import { deployStack } from '../support/stack.js';
 const WORDS_JOB = `
 import { defineJob, mapReduce } from 'mayfly';
 import { split } from 'splitter';
+import { existsSync, writeFileSync } from 'node:fs';
+if (process.env.AWS_SDK_UA_APP_ID === 'mayfly-driver') writeFileSync(PIDS + '/driver', String(process.pid));
 export default defineJob({ name: 'words', stages: { counts: mapReduce<string, number, { text: string }>({
   async map(row, emit) {
     if (row.text === 'boom') throw new Error('the map broke');
     if (row.text === 'die') process.exit(1);
+    if (row.text === 'victim' && !existsSync(PIDS + '/worker')) {
+      writeFileSync(PIDS + '/worker', String(process.pid));
+      await new Promise((resolve) => setTimeout(resolve, 600_000));
+    }
     if (row.text === 'slowly') await new Promise((resolve) => setTimeout(resolve, 2500));
     for (const word of split(row.text)) emit(word, 1);
   },
@@ -32,9 +40,10 @@ const gpaCsv = (rows) => [...gpaRows(rows, 3)].join('\n');
 
 describeWith(python, 'the deployed stack', () => {
   const state = {};
+  const pids = folderWith();
   beforeAll(async () => {
     const jobs = folderWith({
-      'words.ts': WORDS_JOB,
+      'words.ts': WORDS_JOB.replaceAll('PIDS', JSON.stringify(pids)),
       'node_modules/splitter/index.js': "exports.split = (text) => text.split(' ');",
     });
     cpSync(join(root, 'jobs'), jobs, { recursive: true });
@@ -200,7 +209,7 @@ describeWith(python, 'the deployed stack', () => {
       ['to', 2],
     ]);
     const { error } = await upload('words', 'b.csv', 'n,text\n1,fine\n2,boom\n');
-    expect(error.message).toMatch(/^map threw on line 3:\nError: the map broke\n +at .*words\.ts:6:\d+\)?$/);
+    expect(error.message).toMatch(/^map threw on line 3:\nError: the map broke\n +at .*words\.ts:8:\d+\)?$/);
   });
 
   it.each([
@@ -222,6 +231,96 @@ describeWith(python, 'the deployed stack', () => {
       code: 'worker-died',
       fault: 'system',
       message: expect.stringContaining('failed 4 times'),
+    });
+  });
+
+  // Only MiniStack's functions are processes of this machine, started by this test, and only its calls are recorded.
+  if (!process.env.MAYFLY_TEST_ENDPOINT) {
+    it.each([[['worker']], [['driver', 'worker']]])('finishes a run whose %j is killed', async (victims) => {
+      const pidOf = (name) => existsSync(join(pids, name)) && Number(readFileSync(join(pids, name), 'utf8'));
+      rmSync(join(pids, 'worker'), { force: true });
+      const ending = upload('words', 'killed.csv', 'n,text\n1,spared\n2,victim\n', { 'partition-size': '9B' });
+      await until('a worker', () => pidOf('worker'));
+      const [{ header }] = await unfinishedRuns(state.store);
+      for (const name of victims) process.kill(pidOf(name), 'SIGKILL');
+      if (victims.includes('driver')) {
+        // As if the lease's minute, and then the wait for the sweep, had passed.
+        await updateDocument(state.store, `active/${header.runId}.json`, (lease) => ({ ...lease, expiresAt: 0 }));
+        await state.send({ type: 'sweep' });
+      }
+      const metrics = await ending;
+      expect(await tablesOf(state.store, metrics).values('counts')).toEqual([
+        ['spared', 1],
+        ['victim', 1],
+      ]);
+      expect(victims.includes('driver') ? metrics.turns - 1 : metrics.work.retries).toBeGreaterThan(0);
+    });
+  }
+
+  it('finishes twenty uploads at once, whatever their names hold', async () => {
+    const job = await addJob('many', { stages: { q: { kind: 'sql', sql: 'SELECT sum(n) AS total FROM data' } } });
+    const names = ['a b', 'a+b', '100%', 'é%20ü', ...Array.from({ length: 16 }, (_, index) => `file ${index}`)];
+    await Promise.all(names.map((name, index) => state.put(`input/${job}/${name}.csv`, `n\n${index}\n1000\n`)));
+    const ended = await until(
+      'twenty runs',
+      async () => {
+        const found = (await state.store.list(`results/${job}/`)).filter(({ key }) => key.endsWith('metrics.json'));
+        return found.length >= 20 && found;
+      },
+      400,
+    );
+    const totals = await Promise.all(
+      ended.map(async ({ key }) => String(await file(await readDocument(state.store, key), 'tables/q.csv'))),
+    );
+    expect(totals.sort()).toEqual(names.map((_, index) => `total\n${1000 + index}\n`));
+  });
+
+  it('has no EMR for any job, since it was not turned on', async () => {
+    const job = await addJob('sparky', { engine: 'emr', stages: { q: { kind: 'sql', sql: 'FROM data' } } });
+    expect((await upload(job, 'a.csv', 'a\n1\n')).error.code).toBe('emr-forbidden');
+    const { code, stderr } = await mayfly(['run', 'exams', '--engine', 'emr']);
+    expect([code, stderr]).toEqual([2, expect.stringContaining('EMR is off in this stack')]);
+  });
+
+  it('is found by the command line, which runs a job there and fetches its results', async () => {
+    const out = folderWith();
+    const args = ['run', 'exams', '--seed', '3', '--json'];
+    const remote = await mayflyJson([...args, '--engine', 'lambda', '--out', out]);
+    expect([remote.engine, results(remote)]).toEqual(['lambda', results(await mayflyJson(args))]);
+    expect(readFileSync(join(out, 'report.html'), 'utf8')).toContain('exams');
+    expect(await mayflyJson(['status', remote.runId, '--engine', 'lambda', '--json'])).toMatchObject({
+      status: 'succeeded',
+      dollars: remote.work.cost.total,
+    });
+
+    // Over 16 MB, so that it goes up in parts.
+    const big = fileWith(`k;n\n${`${'a'.repeat(998)};1,5\n`.repeat(18_000)}`);
+    const sql = [
+      'sql',
+      'SELECT sum(n) AS n, count(*) FILTER (name = 7) AS m FROM data, b',
+      '--input',
+      big,
+      '--input',
+      `b=${fileWith('name\n7\n')}`,
+    ];
+    expect(await mayflyJson([...sql, '--engine', 'lambda', '--format', 'json'])).toEqual([{ n: 27_000, m: 18_000 }]);
+
+    const changed = fileWith(JSON.stringify({ name: 'exams', stages: { p: { kind: 'profile' } } }), 'exams.json');
+    const refused = await mayfly(['run', changed, '--input', fileWith('a\n1\n'), '--engine', 'lambda']);
+    expect([refused.code, refused.stderr]).toEqual([2, expect.stringContaining('differs from the deployed job')]);
+  });
+
+  it('cancels a run', async () => {
+    await state.put('input/words/long.csv', `n,text\n${'1,slowly\n'.repeat(100)}`);
+    const [{ header }] = await until('a run', async () => {
+      const runs = await unfinishedRuns(state.store);
+      return runs[0]?.progress && runs;
+    });
+    expect((await mayfly(['cancel', '--engine', 'lambda'])).stdout).toBe(
+      `Run ${header.runId} of words is cancelled.\n`,
+    );
+    expect(await readDocument(state.store, `results/words/${header.runId}/metrics.json`)).toMatchObject({
+      status: 'cancelled',
     });
   });
 
@@ -254,4 +353,24 @@ describeWith(python, 'the deployed stack', () => {
       stderr: expect.stringContaining('There is no file'),
     });
   });
+
+  if (!process.env.MAYFLY_TEST_ENDPOINT) {
+    it("has made no call in all this that its functions' policies would deny", () => {
+      const { made, denied } = checkCalls(state.emulator.calls, state);
+      expect(denied).toEqual([]);
+      expect(made).toEqual(
+        expect.arrayContaining([
+          'driver lambda:InvokeFunction',
+          'driver sns:Publish',
+          'driver sqs:SendMessage',
+          'driver s3:DeleteObject',
+          'map s3:GetObjectVersion',
+          'reduce s3:PutObject',
+        ]),
+      );
+      const write = state.emulator.calls.find(({ caller, method }) => caller === 'map' && method === 'PUT');
+      const forged = { ...write, url: new URL(write.url.href.replace('/work/', '/input/')) };
+      expect(checkCalls([forged], state).denied).toHaveLength(1);
+    });
+  }
 });

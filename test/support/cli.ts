@@ -1,19 +1,20 @@
 import { spawn } from 'node:child_process';
 import { join } from 'node:path';
-import { text } from 'node:stream/consumers';
 import { folderWith, root } from './files.js';
 
 /** Starts a Node script. `done` gives its exit code and output. */
 export function startNode(args, { cwd = folderWith(), env, input = '' } = {}) {
   const child = spawn(process.execPath, args, { cwd, env: { ...process.env, ...env } });
   child.stdin.end(input);
-  const exit = new Promise((resolve) => child.on('close', (code, signal) => resolve(code ?? signal)));
-  const done = Promise.all([exit, text(child.stdout), text(child.stderr)]).then(([code, stdout, stderr]) => ({
-    code,
-    stdout,
-    stderr,
-    cwd,
-  }));
+  const output = { stdout: '', stderr: '' };
+  for (const name of Object.keys(output)) {
+    child[name].setEncoding('utf8').on('data', (text) => {
+      output[name] += text;
+    });
+  }
+  const done = new Promise((resolve) =>
+    child.on('close', (code, signal) => resolve({ code: code ?? signal, ...output, cwd })),
+  );
   return { child, done, cwd };
 }
 

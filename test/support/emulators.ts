@@ -5,6 +5,7 @@ import { createServer } from 'node:net';
 import { delimiter, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { pythonEnvironment } from '../../scripts/python.js';
+import { startProxy } from './aws-proxy.js';
 import { folderWith } from './files.js';
 
 async function freePort() {
@@ -32,7 +33,6 @@ async function start(name, [command, ...args], settingsFor) {
   const bin = pythonEnvironment(name);
   const [port, home] = [await freePort(), folderWith()];
   const endpoint = `http://127.0.0.1:${port}`;
-  useEndpoint(endpoint);
   const log = join(home, 'log');
   const out = openSync(log, 'w');
   const env = {
@@ -58,14 +58,20 @@ async function start(name, [command, ...args], settingsFor) {
   return { endpoint, stop };
 }
 
-/** MiniStack on loopback, or the emulator that `npm run test:localstack` was pointed at. */
-export async function startEmulator() {
+/**
+ * MiniStack on loopback, or the emulator that `npm run test:localstack` was pointed at. MiniStack's functions call
+ * it through a proxy, which gives `calls`, and whose `intercept` may answer in its place.
+ */
+export async function startEmulator(intercept = () => undefined) {
   const given = process.env.MAYFLY_TEST_ENDPOINT;
   if (given) {
     useEndpoint(given);
     return { endpoint: given, stop: async () => {} };
   }
-  return start('ministack', ['ministack'], (port) => ({
+  const proxy = await startProxy((call, forward) => intercept(call, forward) ?? forward(emulator.endpoint));
+  const emulator = await start('ministack', ['ministack'], (port) => ({
+    AWS_ENDPOINT_URL: proxy.endpoint,
+    AWS_ENDPOINT_URL_S3: proxy.endpoint,
     BIND_HOST: '127.0.0.1',
     MINISTACK_HOST: '127.0.0.1',
     GATEWAY_PORT: port,
@@ -74,11 +80,18 @@ export async function startEmulator() {
     // A new AWS account's limit.
     LAMBDA_ACCOUNT_CONCURRENCY: '10',
   }));
+  useEndpoint(emulator.endpoint);
+  return { endpoint: emulator.endpoint, calls: proxy.calls, stop: () => emulator.stop().finally(proxy.stop) };
+}
+
+/** moto's server, for the EMR API. */
+export function startMoto() {
+  return start('moto', ['moto_server', '-H', '127.0.0.1'], (port) => ({ MOTO_PORT: port }));
 }
 
 /** LocalStack's own S3, with no Docker, and with everything off that would reach beyond loopback. */
-export function startLocalStackS3() {
-  return start('localstack', ['python', '-m', 'localstack.runtime.main'], (port, home) => ({
+export async function startLocalStackS3() {
+  const localStack = await start('localstack', ['python', '-m', 'localstack.runtime.main'], (port, home) => ({
     GATEWAY_LISTEN: `127.0.0.1:${port}`,
     LOCALSTACK_HOST: `127.0.0.1:${port}`,
     FILESYSTEM_ROOT: home,
@@ -88,4 +101,6 @@ export function startLocalStackS3() {
     DISABLE_EVENTS: '1',
     SKIP_SSL_CERT_DOWNLOAD: '1',
   }));
+  useEndpoint(localStack.endpoint);
+  return localStack;
 }

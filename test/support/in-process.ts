@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { GB, parseSize } from '../../src/common/quantities.js';
 import { FolderStore } from '../../src/engines/local/folder-store.js';
 import { openStore } from '../../src/engines/local/open-store.js';
+import { submissionFor } from '../../src/engines/local/orders.js';
 import { readResultTable } from '../../src/engines/local/results.js';
 import { submit } from '../../src/engines/local/submit.js';
 import { localSpark } from '../../src/engines/spark/local-spark.js';
@@ -51,12 +52,13 @@ export function tablesOf(store, metrics) {
   return { values, rows: async (stage) => (await values(stage)).map((row) => named(stage, row)) };
 }
 
-/** Runs a job to its end, failed or not. `input` is a path, or paths by table. */
-export async function attemptJob(definition, input, { partitionSize = '64MB', seed, engine, ...resources } = {}) {
-  const store = new FolderStore(folderWith());
+/** Runs a job to its end, failed or not. `input` is a path, or paths by table. `kind: 'batch'` scores it. */
+export async function attemptJob(definition, input, options = {}) {
+  const { partitionSize = '64MB', seed, engine, kind, store = new FolderStore(folderWith()), ...resources } = options;
   const paths = typeof input === 'string' ? { data: [input] } : input;
   const job = parseJob({ name: 'test', ...definition });
-  const manifest = await submit(store, { job, paths, seed, partitionBytes: parseSize(partitionSize) }, 1, engine);
+  const order = { job: job.name, kind, found: { job }, paths, seed, partitionBytes: parseSize(partitionSize) };
+  const manifest = await submit(store, await submissionFor(store, order), 1, engine);
   const invoker = inlineInvoker({ definition, ...resources });
   const program = new Pipeline(manifest, store, invoker.resources);
   const { outcome: metrics } = await drive(manifest, program, {
@@ -70,7 +72,7 @@ export async function attemptJob(definition, input, { partitionSize = '64MB', se
     metrics,
     store,
     ...tablesOf(store, metrics),
-    path: (name) => join(store.pathOf(keys.results(job.name, manifest.runId)), name),
+    path: (name) => join(store.pathOf(keys.published(manifest)), name),
     warnings: metrics.warnings.map(({ code }) => code),
   };
 }

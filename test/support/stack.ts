@@ -1,7 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { CloudFormationClient, DescribeStackResourcesCommand } from '@aws-sdk/client-cloudformation';
 import { PutObjectCommand } from '@aws-sdk/client-s3';
+import { SendMessageCommand, SQSClient } from '@aws-sdk/client-sqs';
 import { createS3Client, S3Store } from '../../src/engines/lambda/s3-store.js';
 import { readDocument } from '../../src/runtime/store.js';
 import { startNode } from './cli.js';
@@ -35,10 +37,10 @@ export async function deployStack(context = {}) {
     );
 
   /** Uploads a file, and gives the metrics of the run that `latest.json` then comes to name. */
-  async function upload(job, name, body, metadata) {
-    const latest = () => readDocument(store, `results/${job}/latest.json`);
+  async function awaitRun([from, to], job, name, body, metadata) {
+    const latest = () => readDocument(store, `${to}/${job}/latest.json`);
     const before = await latest();
-    await put(`input/${job}/${name}`, body, metadata);
+    await put(`${from}/${job}/${name}`, body, metadata);
     const { runId } = await until(
       `a run of ${job}`,
       async () => {
@@ -47,7 +49,28 @@ export async function deployStack(context = {}) {
       },
       400,
     );
-    return readDocument(store, `results/${job}/${runId}/metrics.json`);
+    return readDocument(store, `${to}/${job}/${runId}/metrics.json`);
   }
-  return { outputs, store, put, upload, unique: (name) => `${name}-${randomUUID().slice(0, 8)}` };
+  const { StackResources } = await new CloudFormationClient({}).send(
+    new DescribeStackResourcesCommand({ StackName: 'Mayfly' }),
+  );
+  const physicalIds = new Map(StackResources.map((each) => [each.LogicalResourceId, each.PhysicalResourceId]));
+  const template = JSON.parse(readFileSync(join(folder, 'cdk.out', 'Mayfly.template.json'), 'utf8'));
+  const QueueUrl = [...physicalIds].find(([id]) => /^MayflyQueue[0-9A-F]+$/.test(id))[1];
+  const queue = new SQSClient({ useQueueUrlAsEndpoint: false });
+  /** Puts a message on the driver's queue, as a schedule or EMR would. */
+  const send = (message) => queue.send(new SendMessageCommand({ QueueUrl, MessageBody: JSON.stringify(message) }));
+  const upload = (...args) => awaitRun(['input', 'results'], ...args);
+  const score = (...args) => awaitRun(['score', 'scores'], ...args);
+  return {
+    outputs,
+    template,
+    physicalIds,
+    store,
+    put,
+    send,
+    upload,
+    score,
+    unique: (name) => `${name}-${randomUUID().slice(0, 8)}`,
+  };
 }

@@ -48,7 +48,7 @@ export async function loadJobFile(path: string): Promise<FoundJob> {
   }
   const start = await collect(createReadStream(path, { end: limits.jobFileBytes }));
   // A list, or one object on each line.
-  if (/\.json$/i.test(path) && /^\s*(\[|\{.*\}\s*\n\s*\{)/.test(start.toString())) {
+  if (/\.json$/i.test(path) && /^\s*(\[|\{.*\}[^\S\n]*\n\s*\{)/.test(start.toString())) {
     throw unsupported(path, 'JSON data, not a job', 'Export the table as CSV.');
   }
   return { job: parseJob(await parseJobFile(start, path), `The job in ${path}`), ...place };

@@ -155,7 +155,11 @@ export function resultWarnings(
   });
 
   // Recall and its kin can be won by always giving one answer, so the baseline is judged on a score that cannot.
-  const judged = ['precision', 'recall', 'specificity', 'f1'].includes(metric) ? 'auc' : metric;
+  const judged = ['precision', 'recall', 'specificity', 'f1'].includes(metric)
+    ? test.auc === null
+      ? 'logLoss'
+      : 'auc'
+    : metric;
   const range = judged === metric ? interval : intervalFor(judged, finalists[0].refit.test.tally, problem.positive);
   const ends = range ? [range.low, range.high] : [test[judged]];
   if (typeof test[judged] === 'number' && ends.some((end) => compareScores(judged, end, baseline[judged]) <= 0)) {
