@@ -200,7 +200,7 @@ describeWith(python, "a run's cluster", () => {
     await run.handle({ source: 'aws.emr', detail: { name: Name } });
     expect((await run.metrics()).error.message).toMatch(/Out of memory\.\nIts log is at s3:..their-logs.stderr.gz/);
     const { Cluster } = await state.emr.send(new DescribeClusterCommand({ ClusterId: JobFlowId }));
-    expect([Cluster.Status.State, await run.states()]).toEqual(['WAITING', []]);
+    expect([Cluster.Status.State, await run.states()]).toEqual(['RUNNING', []]);
   });
 
   it('may not be larger than the stack allows', async () => {

@@ -1,3 +1,4 @@
+import { LambdaClient } from '@aws-sdk/client-lambda';
 import { SNSClient, SubscribeCommand } from '@aws-sdk/client-sns';
 import {
   CreateQueueCommand,
@@ -52,12 +53,11 @@ describeWith(python, 'a deployed model', () => {
     const { received, alertOf } = await subscribe(stack.outputs.MayflyAlerts);
     // Emulators have this path for a function URL, whose own host name would lead to AWS.
     const api = `${state.emulator.endpoint}/_aws/lambda-url/${new URL(stack.outputs.MayflyApi).hostname.split('.')[0]}`;
+    const signer = await new LambdaClient({}).config.signer();
     const post = async (body, job = 'risk') => {
-      const response = await fetch(`${api}/${job}/predict`, {
-        method: 'POST',
-        body: JSON.stringify(body),
-        headers: { 'content-type': 'application/json' },
-      });
+      const { protocol, hostname, host, pathname: path, href } = new URL(`${api}/${job}/predict`);
+      const request = { protocol, hostname, path, method: 'POST', body: JSON.stringify(body), headers: { host, 'content-type': 'application/json' } };
+      const response = await fetch(href, await signer.sign(request));
       return { status: response.status, body: await response.json() };
     };
 
@@ -67,6 +67,8 @@ describeWith(python, 'a deployed model', () => {
       'no-model',
       404,
     ]);
+
+    expect((await fetch(`${api}/risk/health`)).status).toBe(403);
 
     // In the first term the second grade was not kept, which leaves room for a better model.
     const first = await stack.upload('risk', 'term1.csv', csvOf(term(1, 400, (row) => ({ ...row, G2: '' }))));
