@@ -1,6 +1,6 @@
 // @ts-check
 import { spawnSync } from 'node:child_process';
-import { existsSync, readdirSync, statSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -29,19 +29,37 @@ function changedAt(path) {
 }
 
 /**
+ * Compares the lock file with npm's record of what it installed. Their times would differ after any change of branch.
+ * @param {string} folder
+ * @returns {boolean}
+ */
+export function isInstalled(folder) {
+  const record = join(folder, 'node_modules', '.package-lock.json');
+  if (!existsSync(record)) return false;
+  /** @type {Record<string, { version?: string, optional?: boolean }>[]} */
+  const [locked, installed] = [join(folder, 'package-lock.json'), record].map(
+    (file) => JSON.parse(readFileSync(file, 'utf8')).packages,
+  );
+  return Object.entries(locked).every(
+    ([path, { version, optional }]) =>
+      path === '' || (installed[path] ? installed[path].version === version : optional),
+  );
+}
+
+/**
  * Installs the dependencies and builds, if either is missing or out of date. Prints to stderr only.
  * @returns {void}
  */
 export function prepareCheckout() {
   /** @type {import('node:child_process').SpawnSyncOptions} */
   const quiet = { cwd: root, stdio: ['ignore', 2, 2] };
-  // npm writes the lock file just after its own record of what is installed.
-  const installedAt = changedAt(join(root, 'node_modules', '.package-lock.json')) + 5000;
-  if (installedAt < changedAt(join(root, 'package-lock.json'))) {
+  if (!isInstalled(root)) {
     console.error('Installing dependencies…');
     const { status } = spawnSync('npm ci --include=dev --no-audit --no-fund', { ...quiet, shell: true });
     if (status !== 0) process.exit(1);
   }
-  const sources = ['src', 'kernels', 'functions', 'infra', 'jobs'].map((folder) => changedAt(join(root, folder)));
+  const sources = ['src', 'kernels', 'functions', 'infra', 'jobs', 'emr'].map((folder) =>
+    changedAt(join(root, folder)),
+  );
   if (changedAt(buildStamp) < Math.max(...sources) && runNode(['scripts/build.js'], quiet) !== 0) process.exit(1);
 }
