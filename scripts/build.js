@@ -65,4 +65,5 @@ const bundling = {
 };
 await build({ ...bundling, entryPoints: { main: 'dist/src/cli/main.js' } });
 await build({ ...bundling, entryPoints: { worker: 'dist/src/engines/local/worker-main.js' } });
+await import('./job-schema.js');
 writeFileSync(buildStamp, '');

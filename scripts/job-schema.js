@@ -1,0 +1,27 @@
+// @ts-check
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { z } from 'zod';
+import { schema } from '../dist/src/stages/job.js';
+import { root } from './prepare-checkout.js';
+
+/**
+ * A `mapReduce` stage is made of functions, so no JSON or YAML file can hold one.
+ * @param {z.core.JSONSchema._JSONSchema} option
+ * @returns {boolean}
+ */
+function isData(option) {
+  const kind = typeof option === 'object' ? option.properties?.kind : undefined;
+  return typeof kind !== 'object' || kind.const !== 'mapReduce';
+}
+
+const generated = z.toJSONSchema(schema, {
+  // The newest draft that editors support in full.
+  target: 'draft-7',
+  io: 'input',
+  unrepresentable: 'any',
+  override({ jsonSchema }) {
+    if (jsonSchema.oneOf) jsonSchema.oneOf = jsonSchema.oneOf.filter(isData);
+  },
+});
+writeFileSync(join(root, 'dist', 'job.schema.json'), `${JSON.stringify({ title: 'A Mayfly job', ...generated })}\n`);
