@@ -11,6 +11,7 @@ import {
   workersOption,
 } from './flags.js';
 import { addModelCommands } from './model-commands.js';
+import { addSetupCommands } from './setup-commands.js';
 
 const INPUT = [
   '-i, --input <[name=]path>',
@@ -84,4 +85,6 @@ export function addCommands(program: Command): void {
     .argument(...RUN)
     .addHelpText('after', examples('cancel', 'cancel 3f9a1c --engine lambda'))
     .action(async (id, flags) => (await import('./cancel.js')).cancelCommand(id, flags));
+
+  addSetupCommands(program);
 }

@@ -1,0 +1,81 @@
+import { mkdtemp, rm, writeFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fromFailure, UserError } from '../common/errors.js';
+import { packageFile } from '../common/package-files.js';
+import { counted } from '../common/quantities.js';
+import { sampleChunks } from '../engines/local/submit.js';
+import type { ReadOptions } from '../input/options.js';
+import { MAIN_TABLE } from '../job/schema.js';
+import { collect } from '../runtime/store.js';
+import { parseJob } from '../stages/job.js';
+import type { ProfileMetrics } from '../stages/profile/index.js';
+import { type Field, formatFields } from './fields.js';
+import type { ReadFlags } from './flags.js';
+import { draftJob, jobNameFor } from './init/draft.js';
+import { chooseFolder, pathFrom, shellWord, writeFiles } from './init/folder.js';
+import { ownPackage, packSelf, TARBALL } from './init/own-package.js';
+import { jobPath, projectFiles, runLine } from './init/project.js';
+import { readOptionsOf } from './read-flags.js';
+import { seeThrough, withRunner } from './session.js';
+import { print, reportWarnings } from './terminal.js';
+
+/** What a project with no file of the user's is drafted from. */
+const EXAMPLE = { name: 'example', path: 'data/example.csv', generator: 'stress', target: 'stress_level' };
+
+interface InitFlags extends ReadFlags {
+  target?: string;
+  dir?: string;
+  quiet?: boolean;
+}
+
+export async function initCommand(file: string | undefined, flags: InitFlags): Promise<void> {
+  const read = readOptionsOf(flags);
+  if (file === undefined && Object.keys(read).length > 0)
+    throw new UserError('bad-flag', 'The flags for reading go with a file. Name one: mayfly init FILE');
+  const name = file === undefined ? EXAMPLE.name : jobNameFor(file);
+  const target = flags.target ?? (file === undefined ? EXAMPLE.target : undefined);
+  const paths = [...projectFiles({ name, input: '' }).keys(), jobPath(name), TARBALL];
+  const folder = chooseFolder(flags.dir, name, file === undefined ? [...paths, EXAMPLE.path] : paths);
+  const input = file === undefined ? EXAMPLE.path : pathFrom(folder, file);
+  const project = { name, input: shellWord(input) ?? 'FILE', trains: target !== undefined };
+  const files = new Map<string, string | Buffer>(projectFiles(project));
+
+  const scratch = await mkdtemp(join(tmpdir(), 'mayfly-init-'));
+  let profile: ProfileMetrics;
+  try {
+    const data = file ?? join(scratch, 'example.csv');
+    if (file === undefined) {
+      const sample = await import(packageFile(`dist/jobs/samples/${EXAMPLE.generator}.js`).href);
+      const rows = await collect(sampleChunks(sample));
+      files.set(EXAMPLE.path, rows);
+      await writeFile(data, rows);
+    }
+    profile = await profileOf(data, read, flags.quiet);
+    files.set(jobPath(name), draftJob({ name, read, profile, target }));
+    files.set(TARBALL, await packSelf(join(scratch, 'package')));
+  } finally {
+    await rm(scratch, { recursive: true, force: true, maxRetries: 3 });
+  }
+  await writeFiles(folder, files);
+
+  const source = `${counted(profile.columns.length, 'column')} of ${file ?? `${EXAMPLE.path}, which is synthetic`}`;
+  const move = folder === '.' ? [] : [`cd ${shellWord(folder) ?? 'FOLDER'}`];
+  const fields: Field[] = [
+    ['Job', `${jobPath(name)}, drafted from the ${source}`],
+    ['App', `app.js, which deploys it with Mayfly ${ownPackage.version} from ${TARBALL}`],
+    ['Next', [...move, 'npm install', runLine(project)].join('\n')],
+    ['Then', 'README.md has the steps to deploy.'],
+  ];
+  await print(formatFields(`Wrote a project in ${folder === '.' ? 'this folder' : folder}`, fields));
+}
+
+/** Reads all of the data as a run would, so that the draft has the very names and types that its runs will see. */
+async function profileOf(path: string, read: ReadOptions, quiet?: boolean): Promise<ProfileMetrics> {
+  const job = parseJob({ name: 'init', input: read, stages: { profile: { kind: 'profile' } } });
+  const order = { job: job.name, found: { job }, exact: true, paths: { [MAIN_TABLE]: [path] } };
+  const metrics = await withRunner({}, true, (runner) => seeThrough(runner, order, { quiet }, false));
+  reportWarnings(metrics.warnings.map((warning) => ({ ...warning, stage: undefined })));
+  if (metrics.error) throw fromFailure(metrics.error);
+  return metrics.stages.profile as unknown as ProfileMetrics;
+}

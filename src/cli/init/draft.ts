@@ -1,0 +1,134 @@
+import { basename } from 'node:path';
+import { UserError } from '../../common/errors.js';
+import { distinctNames, tidyName } from '../../common/names.js';
+import type { ReadOptions } from '../../input/options.js';
+import { columnNamed } from '../../sql/guard.js';
+import { identifier } from '../../sql/text.js';
+import { AUTO_JOB } from '../../stages/auto-job.js';
+import type { ColumnProfile } from '../../stages/profile/describe.js';
+import type { ProfileMetrics } from '../../stages/profile/index.js';
+import { keyOf, literalOf } from './source-text.js';
+
+const MOST_LISTED = 50;
+const MOST_GROUPS = 20;
+const MOST_MEANS = 3;
+
+export interface Draft {
+  name: string;
+  read: ReadOptions;
+  profile: ProfileMetrics;
+  target?: string;
+}
+
+/** What is left of a name in a job's or a stage's, which hold only ASCII. */
+function plainWords(name: string): string {
+  const words = tidyName(name.normalize('NFKD').replace(/\p{M}/gu, '')).match(/[a-z0-9]+/g) ?? [];
+  return words.join('_').slice(0, 40).replace(/_$/, '');
+}
+
+/** "Q3 Sales.csv.gz" gives `q3_sales`. */
+export function jobNameFor(file: string): string {
+  const stem = basename(file).replace(/(\.[a-z]\w{0,6}){1,2}$/i, '');
+  const name = /[\p{L}\p{N}]/u.test(stem) ? plainWords(stem) : '';
+  // Windows keeps these for devices, whatever their extension.
+  const taken = name === AUTO_JOB || /^(con|prn|aux|nul|(com|lpt)\d)$/.test(name);
+  return taken ? `${name}_job` : name || 'job';
+}
+
+/** The source of a job's module that suits a profile. */
+export function draftJob({ name, read, profile, target: wanted }: Draft): string {
+  const { columns } = profile;
+  const target = wanted === undefined ? undefined : columnToPredict(columns, wanted);
+  const id = columns.find((column) => column !== target && identifiesRows(column, profile));
+  const unlisted = columns.length - MOST_LISTED;
+  const lines = [
+    "import { defineJob } from 'mayfly';",
+    '',
+    'export default defineJob({',
+    `  name: ${literalOf(name)},`,
+    '  input: {',
+    ...Object.entries({ ...read, ...(id && { id: id.name }) }).map(
+      ([key, value]) => `    ${key}: ${literalOf(value)},`,
+    ),
+    '    // A file that breaks a check gets a warning. There are also min, max, allowed, unique and onFail.',
+    '    checks: {',
+    ...columns
+      .slice(0, MOST_LISTED)
+      .map(
+        ({ name, type, nulls }) => `      ${keyOf(name)}: { ${nulls > 0 ? 'required' : 'notNull'}: true }, // ${type}`,
+      ),
+    ...(unlisted > 0 ? [`      // and ${unlisted} more`] : []),
+    '    },',
+    '  },',
+    '  stages: {',
+    "    profile: { kind: 'profile' },",
+    ...summaryStage(
+      columns.filter((column) => column !== id),
+      profile.rows,
+      target,
+    ),
+    ...modelStage(target),
+    '  },',
+    '});',
+  ];
+  return `${lines.join('\n')}\n`;
+}
+
+function columnToPredict(columns: readonly ColumnProfile[], name: string): ColumnProfile {
+  const found = columnNamed(columns, name);
+  if (found.distinct > 1) return found;
+  throw new UserError(
+    'bad-flag',
+    `"${found.name}" never varies, so there is nothing to predict. Give another --target.`,
+  );
+}
+
+function identifiesRows(
+  { name, type, nulls, distinct }: ColumnProfile,
+  { rows, approximate }: ProfileMetrics,
+): boolean {
+  const unique = nulls === 0 && distinct >= rows * (approximate.includes('distinct') ? 0.95 : 1);
+  return unique && (type === 'integer' || type === 'text') && /(^|_)(id|uuid|guid)$/.test(tidyName(name));
+}
+
+/** Counts rows and takes a few means, by the first column that falls into a few groups. */
+function summaryStage(columns: readonly ColumnProfile[], rows: number, target?: ColumnProfile): string[] {
+  const ordered = [...columns.filter((column) => column === target), ...columns.filter((column) => column !== target)];
+  const few = columns.filter(({ distinct }) => distinct > 1 && distinct <= MOST_GROUPS && distinct < rows);
+  const group = [
+    few.find((column) => column.type === 'text' && column !== target),
+    few.find((column) => column === target),
+    ...few,
+  ].find(Boolean);
+  const measures = ordered.filter((column) => column !== group && column.mean !== undefined).slice(0, MOST_MEANS);
+  const keys = group ? [group.name] : [];
+  const [count, ...means] = distinctNames([
+    ...keys,
+    'row_count',
+    ...measures.map(({ name }) => `mean_${tidyName(name)}`),
+  ]).slice(keys.length);
+  const items = [
+    ...keys.map(identifier),
+    `count(*) AS ${count}`,
+    ...measures.map(({ name }, index) => `avg(${identifier(name)}) AS ${identifier(means[index])}`),
+  ];
+  const sql = `SELECT ${items.join(', ')} FROM data${group ? ' GROUP BY 1 ORDER BY 1' : ''}`;
+  const stage = group ? `by_${plainWords(group.name) || 'group'}` : 'totals';
+  return [`    ${stage}: {`, "      kind: 'sql',", `      sql: ${literalOf(sql)},`, '    },'];
+}
+
+function modelStage(target?: ColumnProfile): string[] {
+  if (!target)
+    return [
+      '    // To tune a model, name the column to predict:',
+      "    // model: { kind: 'train', target: 'COLUMN' },",
+    ];
+  return [
+    '    model: {',
+    "      kind: 'train',",
+    `      target: ${literalOf(target.name)},`,
+    '      // List here any column that will not be known when you predict.',
+    '      exclude: [],',
+    '    },',
+  ];
+}

@@ -1,0 +1,117 @@
+import { ownPackage, TARBALL } from './own-package.js';
+
+const SCHEMA = './node_modules/mayfly/dist/job.schema.json';
+
+export interface Project {
+  /** The job's name. */
+  name: string;
+  /** The data's path, as a word of a command. */
+  input: string;
+  trains?: boolean;
+}
+
+export const jobPath = (name: string): string => `jobs/${name}.ts`;
+
+export const runLine = ({ name, input }: Project): string => `npx mayfly run ${name} --input ${input} --open`;
+
+/** Each project has a stack of its own, so that deploying one cannot replace the jobs of another. */
+const stackOf = (name: string): string => `Mayfly-${name.replaceAll('_', '-')}`;
+
+const json = (value: object): string => `${JSON.stringify(value, null, 2)}\n`;
+
+/** By path, the files of a project that do not depend on what is in its data. */
+export function projectFiles(project: Project): Map<string, string> {
+  const { peerDependencies, devDependencies, engines, allowScripts } = ownPackage;
+  const files = {
+    'package.json': json({
+      name: `${project.name}-jobs`,
+      private: true,
+      type: 'module',
+      engines,
+      dependencies: { ...peerDependencies, mayfly: `file:${TARBALL}` },
+      devDependencies: { 'aws-cdk': devDependencies['aws-cdk'] },
+      allowScripts,
+    }),
+    'app.js': app(project),
+    'cdk.json': json({ app: 'node app.js', versionReporting: false }),
+    'tsconfig.json': json({
+      compilerOptions: { target: 'ES2023', module: 'NodeNext', strict: true, skipLibCheck: true, noEmit: true },
+      include: ['jobs'],
+    }),
+    '.vscode/settings.json': json({
+      'json.schemas': [{ fileMatch: ['/jobs/*.json'], url: SCHEMA }],
+      'yaml.schemas': { [SCHEMA]: ['jobs/*.yaml', 'jobs/*.yml'] },
+    }),
+    '.gitignore': 'node_modules/\ncdk.out/\n.mayfly/\n',
+    'README.md': readme(project),
+  };
+  return new Map(Object.entries(files));
+}
+
+function app({ name }: Project): string {
+  return `// @ts-check
+import { fileURLToPath } from 'node:url';
+import { App, Stack } from 'aws-cdk-lib';
+import { Mayfly } from 'mayfly/cdk';
+
+const stack = new Stack(new App(), '${stackOf(name)}');
+
+new Mayfly(stack, 'Mayfly', {
+  jobs: fileURLToPath(new URL('jobs', import.meta.url)),
+  // Two runs, each a driver and four workers, fit a new account's ten functions at once. More workers are faster.
+  maximumConcurrency: 2,
+  workers: 4,
+});
+`;
+}
+
+function readme(project: Project): string {
+  const { name, input, trains } = project;
+  const stack = stackOf(name);
+  const predict = trains ? `npx mayfly predict ${name} --input ${input}\n` : '';
+  return `# ${name}
+
+A Mayfly project. \`${jobPath(name)}\` is a first draft of its job, and is yours to change.
+
+## Run it here
+
+\`\`\`sh
+npm install
+${runLine(project)}
+${predict}\`\`\`
+
+The report, the tables and \`metrics.json\` are in \`.mayfly/results/${name}/\`.
+
+## Deploy it
+
+This needs AWS credentials and a region: set \`AWS_PROFILE\`, or the keys and \`AWS_REGION\`. It needs no Docker.
+
+\`\`\`sh
+npx cdk bootstrap
+npx cdk deploy
+npx mayfly doctor --stack ${stack}
+\`\`\`
+
+An account needs \`bootstrap\` once in each region. \`doctor\` says what is missing, and how to mend it.
+
+## Run it on AWS
+
+This uploads the file, follows the run and fetches the results:
+
+\`\`\`sh
+npx mayfly run ${name} --input ${input} --engine lambda --stack ${stack}
+\`\`\`
+
+Or put a file under \`input/${name}/\` in the bucket that the deploy printed, by any means, and find its results under
+\`results/${name}/\`. Deploy again when you change a job. \`npx cdk destroy\` removes all but the bucket.
+
+## Files
+
+| Path | Holds |
+| --- | --- |
+| \`jobs/\` | A job in each \`.ts\`, \`.json\` or \`.yaml\` file. All are deployed. |
+| \`app.js\` | The CDK app, with the stack's settings |
+| \`${TARBALL}\` | Mayfly itself, which is not on the npm registry. Commit it with the rest. |
+| \`node_modules/mayfly/docs/\` | The manual, once installed |
+`;
+}

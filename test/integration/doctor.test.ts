@@ -1,0 +1,119 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
+import { describe, expect, it, onTestFinished } from 'vitest';
+import { checkNode } from '../../src/cli/doctor.js';
+import { checkStack } from '../../src/engines/lambda/doctor.js';
+import { judgeConcurrency } from '../../src/engines/lambda/doctor-concurrency.js';
+import { mayfly } from '../support/cli.js';
+import { folderWith } from '../support/files.js';
+
+/** No source of credentials but the dummy keys. The endpoint is the closed loopback port that every test has. */
+const BARE = {
+  AWS_CONFIG_FILE: join(folderWith(), 'none'),
+  AWS_SHARED_CREDENTIALS_FILE: join(folderWith(), 'none'),
+  AWS_PROFILE: undefined,
+  AWS_DEFAULT_REGION: undefined,
+  AWS_CONTAINER_CREDENTIALS_RELATIVE_URI: undefined,
+  AWS_CONTAINER_CREDENTIALS_FULL_URI: undefined,
+  AWS_WEB_IDENTITY_TOKEN_FILE: undefined,
+};
+const NO_KEYS = { AWS_ACCESS_KEY_ID: undefined, AWS_SECRET_ACCESS_KEY: undefined };
+
+async function doctor(env) {
+  const { code, stdout, stderr } = await mayfly(['doctor', '--json'], { env: { ...BARE, ...env } });
+  const { ok, checks } = JSON.parse(stdout);
+  return { code, stderr, ok, ...Object.fromEntries(checks.map((check) => [check.name, check])) };
+}
+
+/** A simulated AWS on loopback. `answer` gets a request's action or path, and gives a status and a body. */
+async function simulated(answer) {
+  const server = createServer(async (request, response) => {
+    const [status, body] = answer(new URLSearchParams(await text(request)).get('Action') ?? request.url);
+    response.writeHead(status).end(body);
+  }).listen(0, '127.0.0.1');
+  onTestFinished(() => server.close());
+  await once(server, 'listening');
+  return { AWS_ENDPOINT_URL: `http://127.0.0.1:${server.address().port}` };
+}
+
+const refusal = (code) => [
+  403,
+  `<ErrorResponse><Error><Code>${code}</Code><Message>${code}</Message></Error></ErrorResponse>`,
+];
+const result = (action, xml) => [
+  200,
+  `<${action}Response><${action}Result>${xml}</${action}Result></${action}Response>`,
+];
+const failed = (message, fix) => ({
+  status: 'failed',
+  message: expect.stringContaining(message),
+  fix: expect.stringContaining(fix),
+});
+
+describe('mayfly doctor', () => {
+  it('says how to get credentials and a region, and skips what needs them', async () => {
+    expect(await doctor({ ...NO_KEYS, AWS_REGION: undefined })).toMatchObject({
+      code: 2,
+      ok: false,
+      stderr: '',
+      node: { status: 'ok' },
+      region: failed('No region', 'AWS_REGION'),
+      credentials: failed('None were found', 'AWS_PROFILE'),
+      bootstrap: { status: 'skipped' },
+      stack: { status: 'skipped' },
+      concurrency: { status: 'skipped' },
+    });
+  });
+
+  it('names an endpoint that is down, in plain lines', async () => {
+    const { code, stdout } = await mayfly(['doctor'], { env: BARE });
+    expect(code).toBe(2);
+    expect(stdout).toMatch(/^failed +credentials +http:\/\/127\.0\.0\.1:9 .*ECONNREFUSED.*\n +→ Start the emulator/m);
+  });
+
+  it('tells credentials that are refused from an endpoint that is down', async () => {
+    const { credentials } = await doctor(await simulated(() => refusal('ExpiredToken')));
+    expect(credentials).toMatchObject(failed('ExpiredToken', 'Renew'));
+  });
+
+  it('names a missing permission, and counts only the concurrency that is not reserved', async () => {
+    const limit = { AccountLimit: { ConcurrentExecutions: 1000, UnreservedConcurrentExecutions: 7 } };
+    const answers = {
+      GetCallerIdentity: result('GetCallerIdentity', '<Arn>arn:aws:iam::1:user/a</Arn>'),
+      DescribeStacks: refusal('AccessDenied'),
+    };
+    expect(await doctor(await simulated((action) => answers[action] ?? [200, JSON.stringify(limit)]))).toMatchObject({
+      credentials: { status: 'ok', message: 'arn:aws:iam::1:user/a' },
+      bootstrap: failed('AccessDenied', 'cloudformation:DescribeStacks'),
+      stack: { status: 'skipped' },
+      concurrency: { status: 'warning', fix: expect.stringContaining('workers at 2') },
+    });
+  });
+
+  it.each([
+    [10, 2, 4, 'ok'],
+    [9, 2, 4, 'warning'],
+    [11, 10, 1, 'warning'],
+    [10, 10, 1, 'failed'],
+  ])('finds a limit of %i for %i runs of %i workers %s', (allowed, runs, workers, status) => {
+    expect(judgeConcurrency(allowed, { runs, workers }, 'It').status).toBe(status);
+  });
+
+  it.each([
+    ['UPDATE_COMPLETE', 'ok'],
+    ['UPDATE_IN_PROGRESS', 'warning'],
+    ['UPDATE_ROLLBACK_COMPLETE', 'warning'],
+    ['UPDATE_ROLLBACK_FAILED', 'failed'],
+    ['DELETE_IN_PROGRESS', 'failed'],
+  ])('finds a stack in %s %s', (status, verdict) => {
+    expect(checkStack({ name: 'S', status, bucket: 'b' }).status).toBe(verdict);
+  });
+
+  it.each([
+    ['20.9.0', 'failed'],
+    ['20.20.0', 'ok'],
+    ['100.0.0', 'ok'],
+  ])('finds Node.js %s %s', (version, status) => expect(checkNode(version, '>=20.20').status).toBe(status));
+});
