@@ -16,7 +16,7 @@ class Files:
     def __init__(self, spark: SparkSession, address: str) -> None:
         self._jvm: Any = spark._jvm
         # A URI is percent-encoded, and a path given as text is not.
-        self._root = self._jvm.org.apache.hadoop.fs.Path(self._jvm.java.net.URI(address))
+        self._root = self._jvm.org.apache.hadoop.fs.Path(self._jvm.java.net.URI(address.rstrip("/")))
         self._settings = spark._jsc.hadoopConfiguration()
         self._system = self._root.getFileSystem(self._settings)
 
@@ -32,7 +32,7 @@ class Files:
 
     def address(self, name: str) -> str:
         """The name as Spark's readers and writers take it."""
-        return f"{self._root.toString().rstrip('/')}/{name}"
+        return f"{self._root.toString()}/{name}"
 
     def read_json(self, name: str) -> dict[str, Any]:
         stream = self._system.open(self._path(name))

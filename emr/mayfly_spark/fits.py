@@ -14,7 +14,7 @@ from .errors import Mistake
 from .features import FEATURES, preparation_stages, reader
 from .files import Files
 from .learners import LABEL, LEARNERS, WEIGHT, Rows
-from .tables import read_table
+from .tables import read_table, size_for
 from .threads import side_by_side
 
 # How MLlib words its refusal of some data or of a parameter.
@@ -23,7 +23,7 @@ REFUSAL = re.compile(r"requirement failed: (.*)")
 
 def run_fits(spark: SparkSession, files: Files, step: dict[str, Any]) -> dict[str, Any]:
     # Spark's samples depend on the partitions, so those follow from the table alone and not from the cluster.
-    spark.conf.set("spark.sql.shuffle.partitions", step["partitions"])
+    size_for(spark, step["partitions"])
     spark.conf.set("spark.sql.adaptive.enabled", "false")
     table = read_table(spark, files, step["table"]).repartition(step["partitions"], "__row")
     table = table.sortWithinPartitions("__row").cache()

@@ -11,7 +11,7 @@ from pyspark.sql.types import FractionalType
 
 from .errors import Mistake, query_mistakes, summary
 from .files import Files
-from .tables import quoted, read_table, write_table
+from .tables import quoted, read_table, size_for, write_table
 from .threads import side_by_side
 
 # What can stand between a query and its own ORDER BY.
@@ -22,8 +22,7 @@ def run_queries(spark: SparkSession, files: Files, step: dict[str, Any]) -> dict
     def run(query: dict[str, Any]) -> dict[str, Any]:
         # Each query has views of its own.
         session = spark.newSession()
-        if query["small"]:
-            session.conf.set("spark.sql.shuffle.partitions", "1")
+        size_for(session, query["partitions"])
         with query_mistakes(query["stage"]):
             for view, table in query["views"].items():
                 read_table(session, files, table).createTempView(quoted(view))

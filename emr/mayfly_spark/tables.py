@@ -16,6 +16,14 @@ def quoted(name: str) -> str:
     return "`" + name.replace("`", "``") + "`"
 
 
+def size_for(spark: SparkSession, partitions: int) -> None:
+    spark.conf.set("spark.sql.shuffle.partitions", partitions)
+    if partitions == 1:
+        # Compiling a plan, and planning again between its stages, take longer than running it on so few rows.
+        spark.conf.set("spark.sql.codegen.wholeStage", "false")
+        spark.conf.set("spark.sql.adaptive.enabled", "false")
+
+
 def read_table(spark: SparkSession, files: Files, table: dict[str, Any]) -> DataFrame:
     """Gives each column under its `as`, and with `position` one more of that name, which numbers the rows."""
     columns, parts, position = table["columns"], table["parts"], table.get("position")
@@ -39,10 +47,11 @@ def read_table(spark: SparkSession, files: Files, table: dict[str, Any]) -> Data
     # A data frame made from a Python list would need Python on the executors.
     listed = F.from_json(F.lit(json.dumps(starts)), "array<struct<__part: string, __first: bigint>>")
     part_name = F.substring_index("_metadata.file_path", f"/{files.name}/", -1)
+    first = "coalesce(__first, raise_error('Spark read a file that is no part of the table: ' || __part))"
     return (
         frame.select(*map(F.expr, items), part_name.alias("__part"), F.col("_metadata.row_index").alias("__index"))
-        .join(F.broadcast(spark.range(1).select(F.inline(listed))), "__part")
-        .selectExpr(*(quoted(column["as"]) for column in columns), f"__first + __index AS {position}")
+        .join(F.broadcast(spark.range(1).select(F.inline(listed))), "__part", "left")
+        .selectExpr(*(quoted(column["as"]) for column in columns), f"{first} + __index AS {position}")
     )
 
 

@@ -16,12 +16,20 @@ MOST_AT_ONCE = 8
 
 def side_by_side(spark: SparkSession, work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """Raises the error of the first item that fails, so that the same step always fails in the same way."""
-    pool = ThreadPoolExecutor(min(MOST_AT_ONCE, spark.sparkContext.defaultParallelism + 1))
+
+    def activate() -> None:
+        # Spark's parser takes its settings from the thread's session, and a new thread has none.
+        spark._jvm.SparkSession.setActiveSession(spark._jsparkSession)
+
+    # A cluster may have no executors yet, so only this machine's cores are known.
+    context = spark.sparkContext
+    threads = context.defaultParallelism + 1 if context.master.startswith("local") else MOST_AT_ONCE
+    pool = ThreadPoolExecutor(min(MOST_AT_ONCE, threads), initializer=activate)
     try:
         return list(pool.map(work, items))
     except Exception:
         pool.shutdown(wait=False, cancel_futures=True)
-        spark.sparkContext.cancelAllJobs()
+        context.cancelAllJobs()
         raise
     finally:
         pool.shutdown()

@@ -1,10 +1,10 @@
 import { spawn } from 'node:child_process';
-import { once } from 'node:events';
+import { addAbortListener, once } from 'node:events';
 import { existsSync } from 'node:fs';
-import { mkdtemp, open, readFile, rm } from 'node:fs/promises';
+import { copyFile, mkdtemp, open, readFile, rm } from 'node:fs/promises';
 import { tmpdir, totalmem } from 'node:os';
-import { delimiter, dirname, join } from 'node:path';
-import { pathToFileURL } from 'node:url';
+import { basename, delimiter, dirname, join } from 'node:path';
+import { fileURLToPath, pathToFileURL } from 'node:url';
 import pLimit from 'p-limit';
 import { MayflyError, UserError } from '../../common/errors.js';
 import { GB } from '../../common/quantities.js';
@@ -17,26 +17,31 @@ const LOG_LINES = 20;
 /** Spark on this machine, through `spark-submit`. Each step takes all the cores, so they run one at a time. */
 export function localSpark(store: Store): Cluster {
   const inTurn = pLimit(1);
+  // Java's URIs allow fewer characters than a URL does.
+  const uri = (key: string): string =>
+    store.pathOf
+      ? pathToFileURL(store.pathOf(key)).href.replace(/[[\]^|]/g, encodeURIComponent)
+      : `${store.location}/${key}`;
   return {
-    // spark-submit splits its lists of files at commas.
-    uri: (key) =>
-      store.pathOf ? pathToFileURL(store.pathOf(key)).href.replaceAll(',', '%2C') : `${store.location}/${key}`,
+    uri,
     async advance({ args }, signal) {
-      await inTurn(() => sparkSubmit(args, signal));
+      const isProgram = (arg: string): boolean => arg.startsWith(uri('work')) && /^file:.*\.(py|zip|jar)$/.test(arg);
+      await inTurn(() => sparkSubmit(args, args.filter(isProgram), signal));
       return 'completed';
     },
-    async release() {},
+    // A step that was told to stop may still be writing to the run's work.
+    release: () => inTurn(() => {}),
   };
 }
 
 /** The `spark-submit` on the PATH, or else under SPARK_HOME. */
-export function findSparkSubmit(): string | undefined {
+function findSparkSubmit(): string | undefined {
   const { PATH = '', SPARK_HOME } = process.env;
   const folders = [...PATH.split(delimiter).filter(Boolean), ...(SPARK_HOME ? [join(SPARK_HOME, 'bin')] : [])];
   return folders.map((folder) => join(folder, 'spark-submit')).find(existsSync);
 }
 
-async function sparkSubmit(args: readonly string[], signal: AbortSignal): Promise<void> {
+async function sparkSubmit(args: readonly string[], programs: readonly string[], signal: AbortSignal): Promise<void> {
   signal.throwIfAborted();
   const command = findSparkSubmit();
   if (!command) {
@@ -62,8 +67,13 @@ async function sparkSubmit(args: readonly string[], signal: AbortSignal): Promis
   const log = await open(path, 'w');
   let keep = false;
   try {
-    const child = spawn(command, [...own, ...args], { cwd, env, signal, stdio: ['ignore', log.fd, log.fd] });
-    const [status, killedBy] = await once(child, 'exit');
+    // spark-submit reads a program's path as a list of globs, and the store's folder may have any name.
+    const copyOf = (uri: string): string => join(cwd, basename(fileURLToPath(uri)).replace(/[^\w.-]/g, '_'));
+    for (const uri of programs) await copyFile(fileURLToPath(uri), copyOf(uri));
+    const given = args.map((arg) => (programs.includes(arg) ? copyOf(arg) : arg));
+    const child = spawn(command, [...own, ...given], { cwd, env, stdio: ['ignore', log.fd, log.fd] });
+    const stopping = addAbortListener(signal, () => child.kill());
+    const [status, killedBy] = await once(child, 'exit').finally(() => stopping[Symbol.dispose]());
     if (status === 0) return;
     signal.throwIfAborted();
     const error = failureIn(await readFile(path, 'utf8'), killedBy ?? `exit code ${status}`, path);

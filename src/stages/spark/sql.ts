@@ -18,8 +18,8 @@ import { type Source, type Translation, translate } from './dialect/translate.js
 import { runInSpark } from './runner.js';
 import { hasSharedParts, partsForSpark, partsFromSpark, type SparkTable, sparkType, type Written } from './tables.js';
 
-/** Up to this much input, a query's shuffles have one partition. */
-const SMALL_BYTES = 16 * MB;
+/** A query's shuffles have a partition for about this much of its input. */
+const SHUFFLE_BYTES = 16 * MB;
 /** Spark has a column of this name itself, which tells it a row's file. */
 const SPARKS_OWN = '_metadata';
 
@@ -128,7 +128,7 @@ async function describe(context: StageContext, stage: string, spec: SqlSpec): Pr
     ...(translation ? { sql: translation.sql, ordered: translation.ordered } : { sparkSql: spec.sparkSql }),
     views: Object.fromEntries(await Promise.all(views)),
     columns: columns.map(({ name, type }) => ({ name, type: sparkType(type) })),
-    small: weight <= Math.min(SMALL_BYTES, manifest.partitionBytes),
+    partitions: Math.max(1, Math.ceil(weight / Math.min(SHUFFLE_BYTES, manifest.partitionBytes))),
     // A worker reads a part whole.
     rowsPerFile: Math.ceil(manifest.partitionBytes / rowBytes),
   };

@@ -6,6 +6,8 @@ export interface Aggregation {
   /** Calls one of Spark's aggregates over the rows that this one sees: with its FILTER, DISTINCT and window. */
   of(name: string, value: string, ...rest: string[]): string;
   distinct: boolean;
+  /** Set if it takes its values in their own order. */
+  direction?: string;
 }
 
 type AggregateRule = (call: Aggregation) => Promise<string | undefined>;
@@ -52,6 +54,14 @@ const ofPairs =
     return build(of, `CASE WHEN ${b} IS NOT NULL THEN ${a} END`, `CASE WHEN ${a} IS NOT NULL THEN ${b} END`);
   };
 
+/** With no ORDER BY, the order of the texts is left open. */
+const joined: AggregateRule = async ({ args: [value, separator], of, direction }) => {
+  if (!direction || value.type !== 'VARCHAR' || separator?.constant === null) return undefined;
+  const sorted = `sort_array(${of('collect_list', await value.as())}, ${direction.startsWith('ASC')})`;
+  const all = `array_join(${sorted}, ${separator ? await separator.as() : "','"})`;
+  return `CASE WHEN ${of('count', await value.as())} > 0 THEN ${all} END`;
+};
+
 const count: AggregateRule = async ({ args, of }) => of('count', args.length > 0 ? await args[0].as() : '1');
 
 export const AGGREGATE_RULES: Record<string, AggregateRule> = {
@@ -72,6 +82,7 @@ export const AGGREGATE_RULES: Record<string, AggregateRule> = {
   variance: ofDouble('var_samp'),
   var_samp: ofDouble('var_samp'),
   var_pop: ofDouble('var_pop'),
+  string_agg: joined,
   median: quantile,
   quantile_cont: quantile,
   covar_pop: ofPairs((of, a, b) => of('covar_pop', a, b)),

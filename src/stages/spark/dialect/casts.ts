@@ -32,6 +32,13 @@ export function convert(sql: string, from: string, to: string): string {
   return failWhen(odd, `some text is not a plain ${to}.`, cast(sql, to));
 }
 
+/** TRY_CAST. Text with no digit is surely null, and other text that is not plain fails the query. */
+export function tryConvert(sql: string, from: string, to: string): string {
+  if (from === to || (to === 'DOUBLE' && isNumber(from))) return convert(sql, from, to);
+  if (from !== 'VARCHAR') throw untranslatable(`it uses TRY_CAST on a ${from}`);
+  return `CASE WHEN regexp_matches(${sql}, '(?i)[0-9]|inf|nan|epoch') THEN ${convert(sql, from, to)} END`;
+}
+
 /** A constant from its text. */
 export function constant(text: string | null, type: string): string {
   if (type === 'VARCHAR' && text !== null) return literal(text);

@@ -1,9 +1,11 @@
 import type { Session } from '../../../sql/database.js';
 import { functionName, isAggregate } from '../../../sql/functions.js';
 import type { Formula, Id } from '../../../sql/plan.js';
+import { directionOf } from '../../../sql/plan-select.js';
 import {
   type Expression,
   expressionsIn,
+  keyOf,
   parseExpression,
   printExpression,
   type SelectNode,
@@ -11,10 +13,11 @@ import {
 import { type Column, emptyQuery, standIns } from '../../../sql/text.js';
 import { bareId, idsIn } from '../../../sql/workbench.js';
 import { AGGREGATE_RULES } from './aggregates.js';
-import { constant, convert } from './casts.js';
+import { constant, convert, tryConvert } from './casts.js';
 import { DATE_RULES } from './dates.js';
 import { NUMBER_RULES } from './numbers.js';
 import { cast, type Operand, type Rule, untranslatable } from './operand.js';
+import { PATTERN_RULES } from './patterns.js';
 import { TEXT_RULES } from './texts.js';
 import { overClause, type WindowCall, windowFunction } from './windows.js';
 
@@ -49,6 +52,7 @@ const extreme =
 export const FUNCTION_RULES: Record<string, Rule> = {
   ...NUMBER_RULES,
   ...TEXT_RULES,
+  ...PATTERN_RULES,
   ...DATE_RULES,
   least: extreme('least'),
   greatest: extreme('greatest'),
@@ -88,6 +92,7 @@ class Rewriter {
     const type = (id && types.get(id)) || (await this.typeOf(await printExpression(session, node)));
     const varies = (found: Expression): boolean => isAggregate(found) || /^(SUBQUERY|WINDOW)$/.test(found.class);
     if (idsIn(node).length > 0 || expressionsIn(node).some(varies)) {
+      if (type.endsWith('[]')) throw untranslatable('it computes with a list');
       const sql = id ?? cast(await this.rewrite(node, type), type);
       return { type, as: async (wanted = type) => convert(sql, type, wanted) };
     }
@@ -159,9 +164,10 @@ class Rewriter {
         const whens = (await Promise.all(cases)).join(' ');
         return `CASE ${whens} ELSE ${await this.all([node.else_expr as Expression], type)} END`;
       }
-      case 'OPERATOR_CAST':
-        if (node.try_cast) throw untranslatable('it uses TRY_CAST');
-        return (await this.operand(node.child as Expression)).as(type);
+      case 'OPERATOR_CAST': {
+        const value = await this.operand(node.child as Expression);
+        return node.try_cast ? tryConvert(await value.as(), value.type, type) : value.as(type);
+      }
       default:
         throw untranslatable(`it uses ${node.type.replace(/^(OPERATOR|COMPARE)_/, '').replaceAll('_', ' ')}`);
     }
@@ -179,13 +185,16 @@ class Rewriter {
   private async aggregate(node: Node, type: string, filter?: Expression | null, over = ''): Promise<string> {
     const name = (node.function_name as string).toLowerCase();
     if (!Object.hasOwn(AGGREGATE_RULES, name)) throw unknown(name);
-    if (node.order_bys?.orders.length) throw untranslatable(`it has an ORDER BY inside ${name}()`);
+    const [order, ...further] = node.order_bys?.orders ?? [];
+    if (order && (further.length > 0 || keyOf(order.expression) !== keyOf(node.children?.[0] ?? {}))) {
+      throw untranslatable(`it orders ${name}() by something other than its value`);
+    }
     const args = await Promise.all((node.children ?? []).map(this.operand));
     const [kept] = filter ? await this.all([filter], 'BOOLEAN') : [];
     const distinct = node.distinct ?? false;
     const of = (spark: string, value: string, ...rest: string[]): string =>
       `${spark}(${distinct ? 'DISTINCT ' : ''}${[kept ? `CASE WHEN ${kept} THEN ${value} END` : value, ...rest].join(', ')})${over}`;
-    const sql = await AGGREGATE_RULES[name]({ type, args, of, distinct });
+    const sql = await AGGREGATE_RULES[name]({ type, args, of, distinct, direction: order && directionOf(order) });
     if (sql === undefined) throw unknown(name, args);
     return sql;
   }

@@ -1,9 +1,13 @@
 import type { Session } from '../../../sql/database.js';
 import { selectList } from '../../../sql/flow.js';
 import type { Formula, Id, Item, Plan, QueryPlan, Scan, SortKey, Whole, Windows } from '../../../sql/plan.js';
+import { directionOf } from '../../../sql/plan-select.js';
+import { parseExpression } from '../../../sql/syntax.js';
+import { bareId } from '../../../sql/workbench.js';
 import { sparkType } from '../tables.js';
 import { portable } from './expressions.js';
 import { untranslatable } from './operand.js';
+import type { WindowCall } from './windows.js';
 
 const MOST_ROWS = 2 ** 31 - 1;
 
@@ -148,8 +152,17 @@ class Writer {
     if (used.length === 0) return this.relation(input, wanted, inOrder);
     const needed = unique([...wanted.filter((id) => !idsOf(used).includes(id)), ...usesOf(used)]);
     const { name, order } = await this.relation(input, needed, true);
-    const kept = inOrder && keys.length === 0 ? order : undefined;
+    // With no PARTITION BY, DuckDB leaves the rows in the order of the window.
+    const kept = inOrder && keys.length === 0 && order ? [...(await this.windowOrder(used)), ...order] : undefined;
     return this.step([...wanted, ...idsOf(kept)], used, name, kept, spelt(order ?? needed.map(ascending)));
+  }
+
+  private async windowOrder(items: readonly Item[]): Promise<SortKey[]> {
+    const calls = await Promise.all(items.map(({ sql }) => parseExpression(this.session, sql) as Promise<WindowCall>));
+    return (calls.findLast(({ orders }) => orders.length > 0)?.orders ?? []).flatMap((order) => {
+      const id = bareId(order.expression);
+      return id ? [{ id, direction: directionOf(order) }] : [];
+    });
   }
 
   /** One side's rows come after the other's. Each side's sort keys are null in the rows of the others. */

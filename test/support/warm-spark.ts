@@ -1,0 +1,60 @@
+import { execFileSync, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { closeSync, openSync, writeSync } from 'node:fs';
+import { join } from 'node:path';
+import { createInterface } from 'node:readline';
+import { text } from 'node:stream/consumers';
+import pLimit from 'p-limit';
+import { afterAll } from 'vitest';
+import { MayflyError } from '../../src/common/errors.js';
+import { folderWith, root } from './files.js';
+import { sparkEnvironment } from './spark.js';
+
+const inTurn = pLimit(1);
+let spark: ReturnType<typeof start> | undefined;
+
+afterAll(async () => {
+  if (!spark) return;
+  closeSync(spark.pipe);
+  await spark.closed;
+});
+
+function start() {
+  const settings = ['master=local[2]', 'ui.enabled=false', 'ui.showConsoleProgress=false', 'driver.memory=2g'];
+  const args = [...settings.flatMap((each) => ['--conf', `spark.${each}`]), join(root, 'test/support/warm_spark.py')];
+  const env = { ...process.env, ...sparkEnvironment(), PYTHONPATH: join(root, 'emr'), PYTHONDONTWRITEBYTECODE: '1' };
+  // spark-submit gives a script no stdin.
+  const cwd = folderWith();
+  execFileSync('mkfifo', ['steps'], { cwd });
+  const child = spawn('spark-submit', [...args, 'steps'], { env, cwd, stdio: ['ignore', 'pipe', 'pipe'] });
+  const errors = text(child.stderr);
+  return {
+    errors,
+    pipe: openSync(join(cwd, 'steps'), 'r+'),
+    closed: once(child, 'close'),
+    lines: createInterface(child.stdout)[Symbol.asyncIterator](),
+  };
+}
+
+/** Runs a PySpark script in the one real Spark that a test file shares, since a start costs more than most steps. */
+export function runWarm(args) {
+  return inTurn(async () => {
+    spark ??= start();
+    writeSync(spark.pipe, `${JSON.stringify(args[0] === '--py-files' ? args.slice(2) : args)}\n`);
+    const log = [];
+    for (let line = await spark.lines.next(); !line.done; line = await spark.lines.next()) {
+      if (line.value === 'step ended with 0') return;
+      if (line.value.startsWith('step ended with'))
+        throw new MayflyError('spark-step-failed', log.join('\n').slice(0, 4000));
+      log.push(line.value);
+    }
+    throw new Error(`Spark ended: ${log.join('\n')}${(await spark.errors).slice(-4000)}`);
+  });
+}
+
+/** For `vi.mock` of local-spark.js: the same cluster, with its steps run by `runWarm`. */
+export async function warmed(original) {
+  const { localSpark } = await original();
+  const advance = ({ args }) => runWarm(args).then(() => 'completed');
+  return { localSpark: (store) => ({ ...localSpark(store), advance }) };
+}
