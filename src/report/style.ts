@@ -19,7 +19,7 @@ mark { padding: 1px 4px; margin-right: -4px; border-radius: 3px; color: inherit;
 pre { margin: 0 0 10px; font-size: 13px; white-space: pre-wrap; }
 .brand { margin: 0 0 4px; color: var(--blue); font-size: 12px; font-weight: 600; letter-spacing: .06em; text-transform: uppercase; }
 .lede { margin: 6px 0 0; color: var(--soft); font-size: 17px; }
-.name { padding: 0 .25em; border-radius: 4px; background: #1c253012; font-weight: 500; unicode-bidi: isolate; }
+.name { display: inline-block; line-height: 1.25; padding: 0 .25em; border-radius: 4px; background: #1c253012; font-weight: 500; unicode-bidi: isolate; }
 b.good { color: var(--blue); }
 b.bad { color: #a84300; }
 .badge { display: inline-block; padding: 1px 9px; border-radius: 12px; font-size: 12px; line-height: 1.6; font-weight: 600; white-space: nowrap; }
@@ -67,6 +67,7 @@ td { white-space: nowrap; }
 td small { font-size: 12px; }
 .w { text-align: left; }
 .long { min-width: 200px; white-space: normal; overflow-wrap: anywhere; }
+.grid .panel td.w { white-space: normal; overflow-wrap: anywhere; }
 .term { white-space: normal; }
 .term b { display: inline-block; min-width: 90px; font-weight: 600; }
 tr > :first-child { padding-left: 0; }
@@ -100,19 +101,19 @@ svg .value { paint-order: stroke; stroke: var(--paper, #fff); stroke-width: 3px;
   body { max-width: none; padding: 0; font-size: 13px; }
   nav { display: none; }
   a { color: inherit; text-decoration: none; }
-  small, i, .note, .legend, summary { font-size: 11px; }
+  small, i, .note, .legend, summary, footer { font-size: 11px; }
   .headline { font-size: 17px; }
   .verdict figure { flex-basis: 290px; }
   .grid { gap: 18px 24px; }
   .multiples { grid-template-columns: repeat(5, 1fr); gap: 10px 14px; }
   .multiples figcaption { font-size: 10.5px; }
-  figure, tr, .tiles, .verdict, .grid > *, #tables article { break-inside: avoid; }
+  figure, tr, .tiles, #models .panel, #run, .verdict, .grid > *, #tables article { break-inside: avoid; }
   h2, h3, h4, article > header, h4 + .note { break-after: avoid; }
   .scroll { overflow: visible; background: none; }
   table, th, td small { font-size: 10.5px; }
   th, td { padding: 3px 5px; }
-  th, td.w { white-space: normal; overflow-wrap: anywhere; }
+  td.w { white-space: normal; }
   .long { min-width: 0; }
-  details td { white-space: normal; overflow-wrap: anywhere; }
+  .crowded :is(th, td), article > div > details :is(th, td) { white-space: normal; overflow-wrap: anywhere; }
 }
 </style>`;

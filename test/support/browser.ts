@@ -54,6 +54,12 @@ export function layoutFaults(page) {
     const faults = [];
     const { scrollWidth, clientWidth } = document.documentElement;
     if (scrollWidth > clientWidth) faults.push(`the page is ${scrollWidth} px wide in a window of ${clientWidth}`);
+    if (matchMedia('print').matches) {
+      const cut = [...document.querySelectorAll('table')].filter(
+        (table) => table.checkVisibility() && table.offsetWidth > table.parentElement.offsetWidth + 12,
+      );
+      faults.push(...cut.map((table) => `the table "${table.tHead.textContent}" is too wide for paper`));
+    }
     for (const svg of document.querySelectorAll('svg[role=img]')) {
       const frame = svg.getBoundingClientRect();
       const scale = frame.width / svg.viewBox.baseVal.width;

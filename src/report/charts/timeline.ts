@@ -68,8 +68,9 @@ export function timeline(rows: readonly Lane[]): Html {
     }),
   );
   const retried = rows.flatMap(({ tasks }, row) => {
-    const places = new Set(tasks.filter(({ attempt }) => attempt > 1).map((task) => first(task) - (first(task) % 4)));
-    return [...places].map((place) => [place * step, lanes.top(row) + THICKNESS / 2]);
+    // One dot stands for the retries of a few steps, since more would overlap.
+    const places = new Map(tasks.filter(({ attempt }) => attempt > 1).map((task) => [first(task) >> 3, first(task)]));
+    return [...places.values()].map((place) => [place * step, lanes.top(row) + THICKNESS / 2]);
   });
   const drawing = draw({
     label: 'Timeline of tasks by stage',

@@ -9,7 +9,7 @@ import { clipped, labelOf, number, percent } from '../format.js';
 import { type Content, html } from '../html.js';
 
 const MOST_IMPORTANCES = 15;
-const MOST_SCORES = 6;
+const MOST_SCORES = 4;
 
 function importanceFigure({ importances }: TrainMetrics): Content {
   const shown = importances.slice(0, MOST_IMPORTANCES);
@@ -58,7 +58,7 @@ function coefficientPanel({ coefficients, importances, classes = [], positive }:
         table(some, [
           { head: 'Term', cell: ({ name }) => name, words: true },
           ...scores.map((_, k) => ({
-            head: intercept.length > 1 ? labelOf(classes[k]) : 'Weight',
+            head: intercept.length > 1 ? clipped(labelOf(classes[k]), 12) : 'Weight',
             cell: ({ weights }: (typeof rows)[number]) => signed(weights[k]),
           })),
         ]),

@@ -7,13 +7,11 @@ import type { ReportInput } from '../input.js';
 import { type Named, stageArticle } from '../stages.js';
 import { tableCharts } from './chart.js';
 import { planChart } from './chart-plan.js';
-import { fileLink, previewTable } from './preview.js';
+import { fileLink, MOST_BESIDE, previewTable } from './preview.js';
 
 const TABLES_BYTES = 700 * KB;
 /** Later tables get a chart only if they ask for one, and no fold of further columns. */
 const MOST_IN_FULL = 40;
-/** A table of more columns has the page's whole width. */
-const MOST_BESIDE = 5;
 
 type TableStage = StageMetrics & TableMetrics & { rowsRemoved?: number };
 

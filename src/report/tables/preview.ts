@@ -1,5 +1,5 @@
 import type { Json } from '@duckdb/node-api';
-import { counted, formatCount } from '../../common/quantities.js';
+import { counted, formatCount, sum } from '../../common/quantities.js';
 import { isNumeric } from '../../input/reading.js';
 import type { TableMetrics } from '../../stages/metrics.js';
 import { type Field, folded, link, note, table, wrapping } from '../blocks.js';
@@ -12,6 +12,9 @@ const FIRST_ROWS = 10;
 const OPEN_COLUMNS = 12;
 const LAST_COLUMNS = 4;
 const FOLDED_COLUMNS = 50;
+const PAGE_LETTERS = 110;
+/** A table of more columns has the page's whole width, and one of fewer shares it with its chart. */
+export const MOST_BESIDE = 5;
 
 /** A link to a stage's CSV file or, for a table too large to have one, to the first of its parts. */
 export function fileLink(stage: string, files: readonly string[]): Content {
@@ -36,6 +39,17 @@ function fieldOf({ name, type }: TableMetrics['columns'][number], at: number, ro
       return typeof value === 'number' && Number.isFinite(value) ? format(value) : wrapping(clipped(String(value), 80));
     },
   };
+}
+
+/** Whether a printed page could be too narrow for a table unless its words may break. */
+function isCrowded(columns: TableMetrics['columns'], rows: readonly Json[][]): boolean {
+  const longest = ({ name, type }: TableMetrics['columns'][number], at: number): number => {
+    const cells = type === 'double' ? ['0.0000'] : rows.flatMap((row) => String(row[at]).split(' '));
+    return Math.max(...[...name.split('_'), ...cells].map((word) => word.length));
+  };
+  const isOpen = (at: number): boolean => at < OPEN_COLUMNS - LAST_COLUMNS || at >= columns.length - LAST_COLUMNS;
+  const open = columns.map((column, at) => (isOpen(at) ? longest(column, at) : 0));
+  return sum(open) > PAGE_LETTERS / (columns.length > MOST_BESIDE ? 1 : 2);
 }
 
 /** A small table whole, and the first rows of any other. With `roomy`, a wide one has more of its columns in a fold. */
@@ -64,5 +78,5 @@ export function previewTable({ rows, columns }: TableMetrics, preview: readonly 
     cuts.length > 0 && note(`Shown: ${cuts.join(', and ')}.`),
     wide && roomy && folded(all, table(shown, fields(0, FOLDED_COLUMNS))),
   ];
-  return html`<div>${parts}</div>`;
+  return html`<div${isCrowded(columns, shown) && html` class="crowded"`}>${parts}</div>`;
 }
