@@ -4,7 +4,7 @@ import { badge, grid, named, note, panel, series, shortened, table, wrapping } f
 import { bars } from './charts/bars.js';
 import { figure, legend } from './charts/canvas.js';
 import { BLUE, ORANGE } from './charts/palette.js';
-import { aligned, clipped, labelOf, number } from './format.js';
+import { aligned, clipped, labelOf, number, signed } from './format.js';
 import { type Content, type Html, html } from './html.js';
 import type { ReportInput } from './input.js';
 import { metricsIn, SCORES, score } from './model/scores.js';
@@ -31,37 +31,36 @@ export function batchVerdict({ rows = 0, flagged, threshold, drift, modelVersion
     flagged === undefined
       ? `${counted(rows, 'row was', 'rows were')} scored.`
       : html`<b>${formatCount(flagged)} of ${counted(rows, 'row')}</b> reached the alert threshold of ${number(threshold)}.`;
-  return html`<p class="headline">${headline}</p><p>${drift && driftSentence(drift)} The model is version ${named(modelVersion)}.</p>`;
+  return html`<p class="headline">${headline}</p><p>${drift && driftSentence(drift)}  It was scored by the model ${named(modelVersion)}.</p>`;
 }
 
-function atRiskPanel({ atRisk, idColumn, threshold }: Batch, file: Content): Content {
+function atRiskPanel({ atRisk, idColumn, flagged = 0 }: Batch, file: Content): Content {
   if (atRisk.length === 0) return undefined;
   const format = aligned(
     atRisk.map((row) => row.score),
     3,
   );
+  // Risk may lie at either end of the scores, and those that raised an alert are always first.
+  const alerts = new Set(atRisk.slice(0, flagged));
   const reasons = (row: RankedRow): string =>
     row.reasons
       .slice(0, 3)
-      .map(({ feature, effect }) => `${clipped(feature, 40)} (+${number(effect, 2)})`)
+      .map(({ feature, effect }) => `${clipped(feature, 40)} (${signed(effect, 2)})`)
       .join(', ');
   return panel(
     'Most at risk',
     note([
-      'The highest scores first. Beside each reason is how much lower the score would be at a typical value. ',
+      "The score is the model's probability or, for a number, its prediction. Each reason has how far it moved the score from a typical row's. ",
       file,
     ]),
-    shortened(atRisk, { open: 20, most: 100, noun: 'row' }, (some) =>
+    shortened(atRisk, { open: 15, most: 100, noun: 'row' }, (some) =>
       table(some, [
         idColumn === undefined
           ? { head: 'Row', cell: ({ row }) => row, words: true }
           : { head: clipped(idColumn), cell: ({ id }) => labelOf(id), words: true },
         {
           head: 'Score',
-          cell: (row) => [
-            threshold !== undefined && row.score >= threshold && [badge('Alert', 'bad'), ' '],
-            format(row.score),
-          ],
+          cell: (row) => [alerts.has(row) && [badge('Alert', 'bad'), ' '], format(row.score)],
         },
         atRisk.some((row) => row.prediction !== row.score) && {
           head: 'Prediction',

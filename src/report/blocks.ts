@@ -13,7 +13,7 @@ export interface Field<Row> {
 export const note = (text: Content): Html => html`<p class="note">${text}</p>`;
 
 /** A user's name for something, inside a sentence. */
-export const named = (name: string): Html => html`<b class="name">${clipped(name)}</b>`;
+export const named = (name: string): Html => html`<b class="name${name.length < 16 && ' short'}">${clipped(name)}</b>`;
 
 /** A cell stays on one line, but for long text like this. */
 export const wrapping = (text: string): Content => (text.length > 32 ? html`<div class="long">${text}</div>` : text);

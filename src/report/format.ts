@@ -13,6 +13,8 @@ export function number(value: number | null | undefined, digits = 4): string {
   return size < 1e4 ? String(Math.round(value)) : formatCount(Math.round(value));
 }
 
+export const signed = (value: number, digits?: number): string => `${value > 0 ? '+' : ''}${number(value, digits)}`;
+
 /** One format for a column of numbers, so that their points line up. A value that it would blur keeps its digits. */
 export function aligned(values: readonly unknown[], digits = 4): (value: number | null | undefined) => string {
   const numbers = values.filter(isNumber);

@@ -46,19 +46,19 @@ function failurePart({ code, message, fault, stage, stack }: Failure, { status, 
   return html`<div class="callout bad" role="alert">${parts}</div>`;
 }
 
-function promotionPart({ version, promoted, reason }: Promotion): Html {
-  return html`<p>${badge(promoted ? 'Promoted' : 'Not promoted', promoted ? 'good' : 'warn')} Version ${named(version)} ${promoted ? 'is now' : 'did not become'} the job's current model. <span class="note">${clipped(reason, 400)}</span></p>`;
+function promotionPart({ number, promoted, reason }: Promotion): Html {
+  return html`<p>${badge(promoted ? 'Promoted' : 'Not promoted', promoted ? 'good' : 'warn')} Version ${number} ${promoted ? 'is now' : 'did not become'} the job's current model. <span class="note">${clipped(reason, 400)}</span></p>`;
 }
 
 function findings(metrics: Metrics): Content {
   const [batch, models] = [batchOf(metrics), modelsOf(metrics)];
   if (batch) return html`<div class="verdict"><div>${batchVerdict(batch)}</div></div>`;
   if (models.length === 0) return undefined;
-  const words = html`<div>${verdict(models[0], metrics.warnings)}${metrics.registry && promotionPart(metrics.registry)}</div>`;
-  return [
-    html`<div class="verdict">${words}${baselineFigure(models[0][1])}</div>`,
-    models.length > 1 && modelTable(models),
-  ];
+  const { registry, warnings } = metrics;
+  // Of several models, the one that the job serves matters most.
+  const main = models.find(([, { modelVersion }]) => modelVersion === registry?.version) ?? models[0];
+  const words = html`<div>${verdict(main, warnings)}${registry && promotionPart(registry)}</div>`;
+  return [html`<div class="verdict">${words}${baselineFigure(main[1])}</div>`, models.length > 1 && modelTable(models)];
 }
 
 function warningsPart(warnings: readonly Warning[]): Content {

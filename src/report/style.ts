@@ -19,7 +19,8 @@ mark { padding: 1px 4px; margin-right: -4px; border-radius: 3px; color: inherit;
 pre { margin: 0 0 10px; font-size: 13px; white-space: pre-wrap; }
 .brand { margin: 0 0 4px; color: var(--blue); font-size: 12px; font-weight: 600; letter-spacing: .06em; text-transform: uppercase; }
 .lede { margin: 6px 0 0; color: var(--soft); font-size: 17px; }
-.name { display: inline-block; line-height: 1.25; padding: 0 .25em; border-radius: 4px; background: #1c253012; font-weight: 500; unicode-bidi: isolate; }
+.name { padding: 0 .25em; border-radius: 4px; background: #1c253012; font-weight: 500; unicode-bidi: isolate; }
+.name.short { white-space: nowrap; }
 b.good { color: var(--blue); }
 b.bad { color: #a84300; }
 .badge { display: inline-block; padding: 1px 9px; border-radius: 12px; font-size: 12px; line-height: 1.6; font-weight: 600; white-space: nowrap; }
@@ -57,6 +58,7 @@ summary { color: var(--blue); font-size: 14px; cursor: pointer; }
 .grid { display: grid; grid-template-columns: repeat(2, minmax(0, 1fr)); gap: 26px 40px; align-items: start; }
 .grid:empty { display: none; }
 .grid > .panel, header + .grid { margin-top: 0; }
+header + .panel { margin-top: 6px; }
 
 .scroll { margin: 4px 0 6px; overflow-x: auto;
   background: linear-gradient(to left, #fff 50%, #fff0) right / 40px 100% no-repeat local, linear-gradient(to left, #1c253030, #fff0) right / 12px 100% no-repeat; }

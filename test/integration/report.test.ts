@@ -1,18 +1,19 @@
 import { existsSync, readFileSync, statSync } from 'node:fs';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect, it } from 'vitest';
 import exams from '../../jobs/exams.js';
 import { renderReport } from '../../src/report/index.js';
 import { chromium, DESKTOP, layoutFaults, PHONE, useBrowser } from '../support/browser.js';
-import { fileWith } from '../support/files.js';
+import { mayflyJson } from '../support/cli.js';
+import { fileWith, folderWith } from '../support/files.js';
 import { attemptJob, runJob } from '../support/in-process.js';
 import { dataFile, describeWith, referenceData } from '../support/prerequisites.js';
-import { batchStage, hugeInput, reportInput, times } from '../support/report-input.js';
+import { hugeInput, times } from '../support/report-input.js';
 
 /** A4 within the report's margins. */
 const PAPER = 703;
 
-const written = (input) => fileWith(renderReport(input), 'report.html');
 const textOf = (page, selector) => page.locator(selector).first().innerText();
 const rowOf = (page, selector, first) =>
   page.$$eval(
@@ -69,7 +70,7 @@ describeWith(chromium, 'a report in Chromium', () => {
 
     expect(await textOf(page, '#summary')).toContain('It found 10 of those 10, and wrongly flagged 0 of the other 30.');
     expect(await textOf(page, '#warnings')).toContain('"hours" is above 247 in 3 rows');
-    expect(await rowOf(page, '#data .panel', 'hours')).toContain('Failed in 3 rows');
+    expect(await rowOf(page, '#data > .panel', 'hours')).toContain('Failed in 3 rows');
     expect(await rowOf(page, '#stage-profile', 'hours')).toEqual([
       'hours',
       'integer',
@@ -154,17 +155,30 @@ describeWith(chromium, 'a report in Chromium', () => {
     expect(await textOf(page, 'body')).not.toMatch(/NaN|undefined/);
   });
 
-  it('lays out a scored batch', async () => {
-    const page = await openSound(open, written(reportInput({ stages: { predictions: batchStage() } })));
-    expect(await page.locator('#batch h4').allTextContents()).toEqual([
-      'Most at risk',
-      'Drift',
-      'Scores on this batch',
-    ]);
+  it('lists the rows of a scored batch that are most at risk, where a low score is the risk', async () => {
+    // A mark is ten times the hours, and the batch has far fewer hours than the training rows had.
+    const job = {
+      name: 'marks',
+      stages: { model: { kind: 'train', target: 'mark', candidates: [{ learner: 'linear' }] } },
+      serving: { alertBelow: 25 },
+    };
+    const cwd = folderWith({
+      'marks.json': JSON.stringify(job),
+      'past.csv': `hours,mark\n${times(300, (i) => `${1 + (i % 40)},${10 * (1 + (i % 40))}`).join('\n')}\n`,
+      'new.csv': `hours\n2\n1\n${times(198, (i) => 3 + (i % 3)).join('\n')}\n`,
+    });
+    await mayflyJson(['run', 'marks.json', '--input', 'past.csv', '--json'], { cwd });
+    await mayflyJson(['score', 'marks', '--input', 'new.csv', '--out', 'scored', '--json'], { cwd });
+    const page = await openSound(open, join(cwd, 'scored', 'report.html'));
+    expect(await textOf(page, '#summary')).toMatch(
+      /2 of 200 rows reached[\s\S]*has drifted from the training rows in hours/,
+    );
+    expect(await rowOf(page, '#batch', '2')).toEqual(['2', 'Alert 10', expect.stringMatching(/^hours \(-\d+\)$/)]);
+    expect(await page.locator('#batch .badge').count()).toBe(2);
   });
 
   it('stays legible with 8 million rows, 500 columns, 200 stages, 200 classes and 20,000 tasks', async () => {
-    const page = await openSound(open, written(hugeInput()));
+    const page = await openSound(open, fileWith(renderReport(hugeInput()), 'report.html'));
     expect(await textOf(page, '#summary')).toContain('8,000,000');
     expect(await rowOf(page, '#stage-profile', 'measurement_of_something_499')).toContain('499,000 (6.2%)');
     expect(await textOf(page, '#models')).toContain('the 10 largest of 200 classes');

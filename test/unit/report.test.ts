@@ -57,10 +57,17 @@ describe('the opening', () => {
   });
 
   it('says whether the model was promoted, and why', () => {
-    const registry = { version: 'v9', promoted: false, reason: 'The current one scores higher.' };
+    const registry = { number: 9, version: 'a1b2c3', promoted: false, reason: 'The current one scores higher.' };
     expect(report({ stages: { model: trainStage() }, registry }).text('#summary')).toContain(
-      "Version v9 did not become the job's current model. The current one scores higher.",
+      "Version 9 did not become the job's current model. The current one scores higher.",
     );
+  });
+
+  it('opens with the model that the job serves, and lists the others', () => {
+    const stages = { first: trainStage({ target: 'a' }), second: trainStage({ target: 'b', modelVersion: 'f00d' }) };
+    const page = report({ stages, registry: { number: 1, version: 'f00d', promoted: true, reason: '' } });
+    expect(page.text('#summary .headline')).toContain('predicts b better');
+    expect(page.text('#summary td')).toBe('first a forest AUC 0.900 0.500 second b forest AUC 0.900 0.500');
   });
 
   it('does not call a cancelled run failed', () => {

@@ -78,7 +78,7 @@ export function smallHistogram(name: string, { edges, counts }: Histogram, range
 
 /** A column's commonest values, each over its bar. */
 export function smallBars(name: string, items: readonly { label: string; count: number; other?: boolean }[]): Html {
-  const [pitch, most] = [25, Math.max(...items.map(({ count }) => count))];
+  const [pitch, most] = [26, Math.max(...items.map(({ count }) => count))];
   const rows = items.map(({ label, count, other }, row) => {
     const value = row === 0 ? counted(count, 'row') : formatCount(count);
     const shown = fitted(label, SMALL_WIDTH - widthOf(value) - 6);
@@ -92,7 +92,7 @@ export function smallBars(name: string, items: readonly { label: string; count: 
     y: [items.length * pitch, 0],
     margins: { top: 0, right: 1, bottom: 0, left: 1 },
     marks: [
-      rect(rows, { x1: 0, x2: 'count', y1: ({ y }) => y + 7.5, y2: ({ y }) => y + 13, fill: 'colour' }),
+      rect(rows, { x1: 0, x2: 'count', y1: ({ y }) => y + 8.5, y2: ({ y }) => y + 14, fill: 'colour' }),
       text(rows, { y: 'y', text: 'shown', frameAnchor: 'left' }),
       text(rows, { y: 'y', text: 'value', frameAnchor: 'right' }),
     ],

@@ -1,7 +1,7 @@
 import { counted, formatCount, formatSize, KB } from '../../common/quantities.js';
 import type { CheckResult, InputMetrics } from '../../stages/ingest/input.js';
 import type { Metrics } from '../../stages/metrics.js';
-import { badge, folded, link, named, note, panel, shortened, table, within, wrapping } from '../blocks.js';
+import { badge, folded, grid, link, named, note, panel, shortened, table, within, wrapping } from '../blocks.js';
 import { clipped } from '../format.js';
 import { type Content, type Html, html, joined } from '../html.js';
 import type { ReportInput } from '../input.js';
@@ -94,7 +94,8 @@ export function dataSection({ metrics, files }: ReportInput): Content {
     const columns = !isProfiled(input, metrics) && inputColumns(input);
     return [
       html`<p>${name && [named(name), ': ']}${howRead(input, rejected)}</p>`,
-      columns && (profiled || name ? folded('Its columns, as read', columns) : columns),
+      columns &&
+        (profiled || name || metrics.kind === 'batch' ? folded('Its columns, as read', columns) : grid(columns)),
       !!input.checks?.length && checksPanel(input.checks),
     ];
   });

@@ -78,7 +78,7 @@ function distributions({ columns, rows }: ProfileMetrics): Content {
   return panel(
     'How the values are spread',
     note([
-      'Rows at each value of a column.',
+      'Rows at each value of a column. The count over a histogram is that of its tallest bar.',
       shown.length < drawable.length &&
         ` These are the first ${shown.length} of ${counted(drawable.length, 'column')}.`,
     ]),
@@ -114,10 +114,10 @@ export function profileArticle([name, profile]: Named<ProfileMetrics>, files: re
     fileLink(name, files),
   ];
   return stageArticle(name, joined(about.filter(Boolean), ' · '), [
-    columnTable(profile),
     approximate.length > 0 &&
       note('The table is large, so distinct values, medians, duplicates and the counts in the charts are estimates.'),
     distributions(profile),
+    panel('Columns', columnTable(profile)),
     nullsFigure(profile),
     guarded('The correlations', () => correlationPanels(profile.correlation)),
   ]);

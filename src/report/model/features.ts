@@ -5,7 +5,7 @@ import { axisOver, shareAxis } from '../charts/axis.js';
 import { bars } from '../charts/bars.js';
 import { figure } from '../charts/canvas.js';
 import { lines, type Point } from '../charts/lines.js';
-import { clipped, labelOf, number, percent } from '../format.js';
+import { clipped, labelOf, number, percent, signed } from '../format.js';
 import { type Content, html } from '../html.js';
 
 const MOST_IMPORTANCES = 15;
@@ -42,7 +42,7 @@ function coefficientPanel({ coefficients, importances, classes = [], positive }:
       weights,
     }));
   const scores = intercept.slice(0, MOST_SCORES);
-  const signed = (weight: number): string => `${weight > 0 ? '+' : ''}${number(weight)}`;
+
   return panel(
     'Coefficients',
     note([

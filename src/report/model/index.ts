@@ -38,7 +38,7 @@ function scoresPanel({ test, train, baseline, classes, positive }: TrainMetrics)
   );
 }
 
-function modelArticle(entry: Named<TrainMetrics>, index: number, { metrics, files }: ReportInput): Html {
+function modelArticle(entry: Named<TrainMetrics>, { metrics, files }: ReportInput): Html {
   const [name, model] = entry;
   const saved = `models/${name}.json`;
   const predictions = fileLink(name, files);
@@ -52,8 +52,8 @@ function modelArticle(entry: Named<TrainMetrics>, index: number, { metrics, file
   const part = (render: (model: TrainMetrics) => Content): Content =>
     guarded('A part of the model', () => render(model));
   return stageArticle(name, joined(about.filter(Boolean), ' · '), [
-    // The report opens with the first model's verdict.
-    index > 0 && verdict(entry, metrics.warnings),
+    // A lone model's verdict is at the top of the report.
+    modelsOf(metrics).length > 1 && verdict(entry, metrics.warnings),
     part(scoresPanel),
     part(leaderboardPanel),
     grid([classParts, valueParts, leaderboardFigure, featureParts].map(part)),
@@ -80,7 +80,7 @@ export function modelTable(models: readonly Named<TrainMetrics>[]): Html {
 export function modelsSection(input: ReportInput): Content {
   const models = modelsOf(input.metrics);
   if (models.length === 0) return undefined;
-  const { shown, rest } = within(MODELS_BYTES, models, (model, index) => modelArticle(model, index, input));
+  const { shown, rest } = within(MODELS_BYTES, models, (model) => modelArticle(model, input));
   return [
     shown,
     rest.length > 0 && note(`For the details of ${counted(rest.length, 'more model')}, see metrics.json.`),
