@@ -18,6 +18,10 @@ export const named = (name: string): Html => html`<b class="name${name.length < 
 /** A cell stays on one line, but for long text like this. */
 export const wrapping = (text: string): Content => (text.length > 32 ? html`<div class="long">${text}</div>` : text);
 
+/** A long name may break after an underscore, so that it does not set its column's width. */
+export const breakable = (name: string): Content =>
+  name.length > 10 ? joined(clipped(name).split(/(?<=_)/), html`<wbr>`) : name;
+
 export const badge = (text: string, tone: 'good' | 'warn' | 'bad'): Html =>
   html`<span class="badge ${tone}">${text}</span>`;
 

@@ -14,6 +14,9 @@ const MOST_LANES = 24;
 /** Past this, a timeline no longer shows how many tasks overlap. */
 const MANY_TASKS = 100;
 
+/** Work that belongs to no stage of the job. */
+const CHORES: Record<string, string> = { _publish: 'writing tables', _register: 'filing the model' };
+
 const isOnAws = ({ engine }: Metrics): boolean => engine === 'lambda' || engine === 'emr';
 
 const secondsOf = (tasks: readonly TaskRecord[]): number =>
@@ -31,7 +34,7 @@ function lanesOf(tasks: readonly TaskRecord[], { input, inputs = {} }: Metrics):
     for (const stage of task.stages) if (!byStage.get(stage)?.push(task)) byStage.set(stage, [task]);
   }
   const nameOf = (stage: string): string => {
-    if (stage === '_publish') return '(writing tables)';
+    if (stage.startsWith('_')) return `(${CHORES[stage] ?? stage.slice(1)})`;
     return (stage === 'data' && input) || Object.hasOwn(inputs, stage) ? `(reading ${stage})` : stage;
   };
   return [...byStage].map(([stage, own]) => ({ name: nameOf(stage), tasks: own }));

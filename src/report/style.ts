@@ -111,6 +111,7 @@ svg .value { paint-order: stroke; stroke: var(--paper, #fff); stroke-width: 3px;
   .multiples figcaption { font-size: 10.5px; }
   figure, tr, .tiles, #models .panel, #run, .verdict, .grid > *, #tables article { break-inside: avoid; }
   h2, h3, h4, article > header, h4 + .note { break-after: avoid; }
+    footer { margin-top: 12px; break-before: avoid; }
   .scroll { overflow: visible; background: none; }
   table, th, td small { font-size: 10.5px; }
   th, td { padding: 3px 5px; }

@@ -2,7 +2,7 @@ import type { Json } from '@duckdb/node-api';
 import { counted, formatCount, sum } from '../../common/quantities.js';
 import type { ColumnProfile } from '../../stages/profile/describe.js';
 import type { ProfileMetrics } from '../../stages/profile/index.js';
-import { grid, guarded, note, panel, shortened, table, wrapping } from '../blocks.js';
+import { breakable, grid, guarded, note, panel, shortened, table, wrapping } from '../blocks.js';
 import { bars } from '../charts/bars.js';
 import { figure } from '../charts/canvas.js';
 import { smallBars, smallHistogram } from '../charts/histogram.js';
@@ -73,7 +73,7 @@ function distributions({ columns, rows }: ProfileMetrics): Content {
   if (drawable.length === 0) return undefined;
   const shown = drawable.slice(0, MOST_CHARTS);
   const chart = (column: ColumnProfile): Html =>
-    html`<figure><figcaption>${clipped(column.name, 40)}</figcaption>${guarded('This chart', () => distribution(column, rows))}</figure>`;
+    html`<figure><figcaption>${breakable(column.name)}</figcaption>${guarded('This chart', () => distribution(column, rows))}</figure>`;
   const kinds = [shown.filter(hasHistogram), shown.filter((column) => !hasHistogram(column))];
   return panel(
     'How the values are spread',

@@ -12,8 +12,8 @@ const MOST_IMPORTANCES = 15;
 const MOST_SCORES = 4;
 
 function importanceFigure({ importances }: TrainMetrics): Content {
-  const shown = importances.slice(0, MOST_IMPORTANCES);
-  if (!shown.some(({ importance }) => importance > 0)) return undefined;
+  const shown = importances.filter(({ importance }) => importance > 0).slice(0, MOST_IMPORTANCES);
+  if (shown.length === 0) return undefined;
   const help = [
     'What the model relies on, which need not be a cause.',
     shown.length < importances.length &&

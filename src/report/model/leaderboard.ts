@@ -99,7 +99,8 @@ export function leaderboardFigure(model: TrainMetrics): Content {
       : leaderboard.slice(0, MOST_CHARTED).map((row) => ({ ...row, name: tunedOf(model, row.candidate, row.params) }));
   const rows = all.filter(({ mean }) => isNumber(mean)).slice(0, MOST_CHARTED);
   if (rows.length < 2) return undefined;
-  const help = 'The mean and deviation over folds, the best first. Where lines overlap, the difference may be luck.';
+  const which = rows.length < MOST_CHARTED ? 'the best first' : `for the best ${MOST_CHARTED}`;
+  const help = `The mean and deviation over folds, ${which}. Where lines overlap, the difference may be luck.`;
   return figure('How close the choice was', help, () =>
     bars({
       labels: rows.map(({ name }) => name),

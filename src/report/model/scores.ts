@@ -18,7 +18,7 @@ export const SCORES: Record<Metric, { name: string; meaning: string }> = {
 };
 
 export const metricsIn = (scores: Scores): Metric[] =>
-  (Object.keys(SCORES) as Metric[]).filter((metric) => scores[metric] !== undefined);
+  (Object.keys(SCORES) as Metric[]).filter((metric) => isNumber(scores[metric]));
 
 const isError = (metric: Metric): boolean => metric === 'rmse' || metric === 'mae';
 

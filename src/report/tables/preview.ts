@@ -2,9 +2,9 @@ import type { Json } from '@duckdb/node-api';
 import { counted, formatCount, sum } from '../../common/quantities.js';
 import { isNumeric } from '../../input/reading.js';
 import type { TableMetrics } from '../../stages/metrics.js';
-import { type Field, folded, link, note, table, wrapping } from '../blocks.js';
+import { breakable, type Field, folded, link, note, table, wrapping } from '../blocks.js';
 import { aligned, clipped } from '../format.js';
-import { type Content, html, joined } from '../html.js';
+import { type Content, html } from '../html.js';
 
 const WHOLE_ROWS = 20;
 const FIRST_ROWS = 10;
@@ -24,15 +24,10 @@ export function fileLink(stage: string, files: readonly string[]): Content {
   return parts.length > 0 && [link(parts[0]), parts.length > 1 && ` and ${counted(parts.length - 1, 'more part')}`];
 }
 
-/** A long name may break after an underscore, so that it does not set its column's width. */
-function heading(name: string): Content {
-  return name.length > 10 ? joined(clipped(name).split(/(?<=_)/), html`<wbr>`) : name;
-}
-
 function fieldOf({ name, type }: TableMetrics['columns'][number], at: number, rows: readonly Json[][]): Field<Json[]> {
   const format = type === 'double' ? aligned(rows.map((row) => row[at])) : String;
   return {
-    head: heading(name),
+    head: breakable(name),
     words: !isNumeric(type),
     cell({ [at]: value }) {
       if (value === null) return html`<i>null</i>`;
