@@ -40,7 +40,7 @@ ${STYLE}
 ${guarded('The summary', () => opening(input))}
 <nav aria-label="Sections">${sections.map(({ id, title }) => html`<a href="#${id}">${title}</a>`)}</nav>
 <main>${sections.map(({ id, title, body }) => html`<section id="${id}"><h2>${title}</h2>${body}</section>\n`)}</main>
-<footer>Run ${runId} · seed ${seed} · Figures are rounded here, and whole in ${link('metrics.json')}. Links work while this file is in the run's folder.</footer>
+<footer>Run ${runId}${seed !== undefined && ` · seed ${seed}`} · Figures are rounded here, and whole in ${link('metrics.json')}. Links work while this file is in the run's folder.</footer>
 </body>
 </html>
 `.text;
