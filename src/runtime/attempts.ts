@@ -2,12 +2,14 @@ import { type Failure, fromFailure, MayflyError } from '../common/errors.js';
 import { backoff, type Clock } from './clock.js';
 import { keys } from './keys.js';
 import { readDocument, requireDocument, type Store } from './store.js';
-import type { Commit, Invoker, TaskReply, TaskRequest } from './task.js';
+import { type Commit, INVOKER_UNAVAILABLE, type Invoker, type TaskReply, type TaskRequest } from './task.js';
 
 const MOST_ATTEMPTS = 4;
 /** A task that outgrew one worker will most likely outgrow the next, and each try is long. */
 const MOST_OVERRUNS = 2;
 const OVERRUNS = ['worker-memory', 'worker-disk', 'worker-timeout'];
+/** These say nothing about the task, so they are counted apart from its own failures. */
+const OUTAGES = ['store-unavailable', INVOKER_UNAVAILABLE];
 const LOOK_EVERY_MILLISECONDS = 5000;
 
 export interface AttemptSetup {
@@ -21,6 +23,8 @@ export interface AttemptSetup {
   /** Whether an attempt that has taken this long deserves a rival. */
   straggles(milliseconds: number): boolean;
   onRetry(): void;
+  /** Tells how long an attempt ran that failed or was let go. */
+  onLoss(milliseconds: number): void;
 }
 
 /** Invokes a task until it has a commit. A throttled call waits, and uses up no attempt. */
@@ -41,7 +45,8 @@ export async function attemptTask(request: Omit<TaskRequest, 'attempt'>, setup: 
       if (commit) return commit;
       failures.push(failure);
       const overruns = failures.filter(({ code }) => OVERRUNS.includes(code)).length;
-      if (failures.length === MOST_ATTEMPTS || overruns === MOST_OVERRUNS) {
+      const alike = failures.filter(({ code }) => OUTAGES.includes(code) === OUTAGES.includes(failure.code)).length;
+      if (alike === MOST_ATTEMPTS || overruns === MOST_OVERRUNS) {
         const message = `Task ${request.id} failed ${failures.length} times. The last time: ${failure.message}`;
         throw new MayflyError(failure.code, message, { cause: fromFailure(failure) });
       }
@@ -56,14 +61,23 @@ async function race(request: TaskRequest, setup: AttemptSetup): Promise<TaskRepl
   const { invoker, clock, signal, abandon } = setup;
   const over = new AbortController();
   abandon.addEventListener('abort', () => over.abort(), { signal: over.signal });
+  async function invoke(attempt: number): Promise<TaskReply> {
+    const began = clock.now();
+    const charge = (): void => setup.onLoss(clock.now() - began);
+    over.signal.addEventListener('abort', charge);
+    const reply = await invoker.invoke({ ...request, attempt }, over.signal);
+    over.signal.removeEventListener('abort', charge);
+    if (reply.status === 'failed' && !over.signal.aborted) charge();
+    return reply;
+  }
   const startedAt = clock.now();
-  const first = invoker.invoke(request, over.signal);
+  const first = invoke(request.attempt);
   async function rival(): Promise<TaskReply> {
     do await clock.sleep(LOOK_EVERY_MILLISECONDS, over.signal);
     while (!over.signal.aborted && !setup.straggles(clock.now() - startedAt));
     if (over.signal.aborted || signal.aborted) return first;
     setup.onRetry();
-    const reply = await invoker.invoke({ ...request, attempt: request.attempt + 1 }, over.signal);
+    const reply = await invoke(request.attempt + 1);
     return reply.status === 'committed' ? reply : first;
   }
   try {

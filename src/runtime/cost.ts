@@ -16,6 +16,8 @@ export interface Cost {
 /** Adds up what tasks cost, with the driver's time for as long as any of them was under way. */
 export class CostMeter {
   emr?: number;
+  /** The cost of the attempts that failed or were let go, of which no commit tells. */
+  lost = 0;
   private lambda = 0;
   private s3 = 0;
   private paidUntil = 0;
@@ -26,14 +28,23 @@ export class CostMeter {
     if (phase === 'spark') return;
     const waited = Math.max(0, endedAt - Math.max(startedAt, this.paidUntil));
     this.paidUntil = Math.max(this.paidUntil, endedAt);
-    const gbSeconds = ((endedAt - startedAt) * this.workerBytes + waited * DRIVER_MEMORY_MB * MB) / 1000 / GB;
-    const onArm = process.env.AWS_LAMBDA_FUNCTION_NAME !== undefined && process.arch === 'arm64';
-    this.lambda += gbSeconds * prices.lambdaGbSecond[onArm ? 'arm64' : 'x64'] + attempt * prices.lambdaRequest;
+    const time = priceOf(endedAt - startedAt, this.workerBytes) + priceOf(waited, DRIVER_MEMORY_MB * MB);
+    this.lambda += time + attempt * prices.lambdaRequest;
     this.s3 += usage.reads * prices.s3Read + usage.writes * prices.s3Write;
   }
 
+  addLoss(milliseconds: number): void {
+    this.lost += priceOf(milliseconds, this.workerBytes);
+  }
+
   get cost(): Cost {
-    const { lambda, s3, emr } = this;
+    const { s3, emr } = this;
+    const lambda = this.lambda + this.lost;
     return { total: lambda + s3 + (emr ?? 0), lambda, s3, emr };
   }
+}
+
+function priceOf(milliseconds: number, memoryBytes: number): number {
+  const onArm = process.env.AWS_LAMBDA_FUNCTION_NAME !== undefined && process.arch === 'arm64';
+  return (milliseconds / 1000) * (memoryBytes / GB) * prices.lambdaGbSecond[onArm ? 'arm64' : 'x64'];
 }

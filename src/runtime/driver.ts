@@ -1,10 +1,10 @@
 import { FORMAT_VERSION } from '../common/documents.js';
-import type { Failure } from '../common/errors.js';
+import { type Failure, toFailure } from '../common/errors.js';
 import { keys } from './keys.js';
-import { acquireLease, releaseLease } from './lease.js';
-import { closeRun, headerOf, type RunHeader, type RunOutcome, recordOutcome } from './run-state.js';
-import { readDocument } from './store.js';
-import { CANCELLED, type Program, type TurnSetup, takeTurn } from './turn.js';
+import { acquireLease, type Parting, releaseLease } from './lease.js';
+import { headerOf, listEnded, type RunHeader, type RunOutcome, recordOutcome } from './run-state.js';
+import { readDocument, requireDocument } from './store.js';
+import { CANCELLED, type Program, STALLED, type TurnSetup, takeTurn } from './turn.js';
 
 export interface DriverSetup extends Omit<TurnSetup, 'header'> {
   /** The codes of failures that leave the run to a later turn. The store being out of reach is always one. */
@@ -15,8 +15,8 @@ export interface DriverSetup extends Omit<TurnSetup, 'header'> {
 
 export type Turn =
   | { state: 'ended'; outcome: RunOutcome }
-  /** Work is left, and the lease is free for the next driver. */
-  | { state: 'paused'; cause?: Failure }
+  /** Work is left, and the lease is free for the next driver. `repeated` says that a fault cut the last turn short too. */
+  | { state: 'paused'; cause?: Failure; repeated?: boolean }
   /** The same, but there is nothing to do until a cluster has finished a step. */
   | { state: 'waiting' }
   /** Another driver has the run. */
@@ -24,42 +24,74 @@ export type Turn =
 
 /** Takes one turn at a run, and ends the run if that turn finishes it. */
 export async function drive(run: RunHeader, program: Program, driver: DriverSetup): Promise<Turn> {
-  const { store, clock, passingFaults = [] } = driver;
+  const { store } = driver;
   const header = headerOf(run);
   const setup = { ...driver, header };
   const commits = new Set((await store.list(keys.commits(run.runId))).map(({ key }) => key));
   const lease = await acquireLease(setup, commits.size);
   if (!lease) return { state: 'taken' };
-  const readOutcome = (): Promise<RunOutcome | undefined> => readDocument<RunOutcome>(store, keys.metrics(header));
 
-  let outcome = await readOutcome();
-  if (!outcome) {
-    const { reason, failure, progress } = await takeTurn(program, setup, lease, commits);
-    if (reason === 'taken') return { state: 'taken' };
-    if (reason !== 'finished' || (failure && ['store-unavailable', ...passingFaults].includes(failure.code))) {
-      const waiting = reason === 'waiting';
-      // If this fails too, the lease lapses by itself.
-      const left = await releaseLease(setup, { waiting, cause: failure, progress }).catch(() => undefined);
-      return waiting && !left?.poked && !left?.cancelled ? { state: 'waiting' } : { state: 'paused', cause: failure };
-    }
-    const mine: RunOutcome = {
-      formatVersion: FORMAT_VERSION,
-      ...header,
-      status: !failure ? 'succeeded' : failure.code === CANCELLED ? 'cancelled' : 'failed',
-      endedAt: new Date(clock.now()).toISOString(),
-      turns: lease.turns,
-      error: failure,
-      ...program.details(),
-    };
-    // A driver that lost the run without knowing must not write over the files of the one that ended it.
-    if (!(await store.head(keys.metrics(header)))) await program.conclude?.(mine);
-    await recordOutcome(store, mine);
-    outcome = (await readOutcome()) ?? mine;
+  async function leave(notes: Parting): Promise<Turn> {
+    // If this fails too, the lease lapses by itself.
+    const left = await releaseLease(setup, notes).catch(() => undefined);
+    if (notes.waiting && !left?.poked && !left?.cancelled) return { state: 'waiting' };
+    return { state: 'paused', cause: notes.cause, repeated: notes.cause && lease?.cause && true };
   }
-  // The lease stays until these are done, so the sweep brings another driver if this one dies now.
+
+  let outcome = await readDocument<RunOutcome>(store, keys.metrics(header));
+  if (!outcome) {
+    const { reason, failure, standing } = await takeTurn(program, setup, lease, commits);
+    if (reason === 'taken') return { state: 'taken' };
+    if (reason !== 'finished' || (failure && mayPass(failure, setup)))
+      return leave({ waiting: reason === 'waiting', cause: failure, ...standing });
+    try {
+      outcome = await conclude(program, setup, lease.turns, failure);
+    } catch (error) {
+      const cause = toFailure(error);
+      // A run that cannot even be given up must be heard of, and only a throw does that.
+      if (!mayPass(cause, setup) || failure?.code === STALLED) throw error;
+      return leave({ cause, ...standing });
+    }
+  }
   const duties = [driver.cluster?.release(), driver.announce?.(outcome)];
   await Promise.allSettled(duties);
+  await listEnded(store, outcome);
+  // The lease stays until the duties are done, so the sweep brings another driver if one fails or this driver dies.
   await Promise.all(duties);
-  await closeRun(store, outcome);
+  await store.delete(keys.lease(run.runId));
   return { state: 'ended', outcome };
+}
+
+function mayPass({ code }: Failure, { passingFaults = [] }: DriverSetup): boolean {
+  return code === 'store-unavailable' || passingFaults.includes(code);
+}
+
+/** Writes a run's last files, and gives the outcome that stands, which may be another driver's. */
+async function conclude(
+  program: Program,
+  setup: DriverSetup & TurnSetup,
+  turns: number,
+  failure?: Failure,
+): Promise<RunOutcome> {
+  const { store, clock, header } = setup;
+  const outcomeOf = (error?: Failure): RunOutcome => ({
+    formatVersion: FORMAT_VERSION,
+    ...header,
+    status: !error ? 'succeeded' : error.code === CANCELLED ? 'cancelled' : 'failed',
+    endedAt: new Date(clock.now()).toISOString(),
+    turns,
+    error,
+    ...program.details(),
+  });
+  let mine = outcomeOf(failure);
+  // A driver that lost the run without knowing must not write over the files of the one that ended it.
+  if (!(await store.head(keys.metrics(header)))) {
+    await program.conclude?.(mine).catch((error) => {
+      if (mayPass(toFailure(error), setup)) throw error;
+      // Every later driver would fail here too, and the run would never end.
+      mine = outcomeOf(failure ?? toFailure(error));
+    });
+  }
+  await recordOutcome(store, mine);
+  return requireDocument(store, keys.metrics(header));
 }

@@ -15,6 +15,8 @@ export const keys = {
   requestFiles: (run: string): string => `requests/${run}/files/`,
   work: (run: string): string => `work/${run}/`,
   manifest: (run: string): string => `work/${run}/run.json`,
+  /** Why a run has no manifest. */
+  refusal: (run: string): string => `work/${run}/refusal.json`,
   jobCode: (run: string): string => `work/${run}/job.mjs`,
   commits: (run: string): string => `work/${run}/commits/`,
   commit: (run: string, task: string): string => `work/${run}/commits/${task}.json`,

@@ -15,6 +15,8 @@ export interface Lease {
   header: RunHeader;
   holder: string;
   expiresAt: number;
+  /** When the first driver took the run. Time in the queue is not the run's own. */
+  startedAt?: number;
   /** How many drivers have held the run, leaving out those that only came to look at a cluster. */
   turns: number;
   /** How many commits there were when the last turn began, and how many turns in a row have added none. */
@@ -28,7 +30,15 @@ export interface Lease {
   /** What cut the last turn short, if it was a fault that may pass. */
   cause?: Failure;
   progress?: Progress;
+  /** What the attempts that left no commit have cost. */
+  lostDollars?: number;
 }
+
+/** What a driver keeps up to date for those who watch the run, and for the next driver. */
+export type Standing = Pick<Lease, 'progress' | 'lostDollars'>;
+
+/** What a driver leaves in the lease when its turn ends. */
+export type Parting = Standing & Pick<Lease, 'waiting' | 'cause'>;
 
 export interface LeaseSetup {
   store: Store;
@@ -62,6 +72,7 @@ export async function acquireLease(setup: LeaseSetup, commits = 0): Promise<Leas
       header,
       holder,
       expiresAt: clock.now() + LEASE_MILLISECONDS,
+      startedAt: last?.startedAt ?? clock.now(),
       turns: (last?.turns ?? 0) + (last?.waiting ? 0 : 1),
       commits,
       stalls: stalled ? last.stalls + 1 : 0,
@@ -72,28 +83,26 @@ export async function acquireLease(setup: LeaseSetup, commits = 0): Promise<Leas
   return lease?.holder === holder ? lease : undefined;
 }
 
-/** Renews the lease until the signal fires, or until there is a reason to stop, which it gives. */
+/** Renews the lease until the signal fires, or until it finds that another driver has taken the run. */
 export async function holdLease(
   setup: LeaseSetup,
-  progress: () => Progress,
+  standing: () => Standing,
+  onCancel: () => void,
   signal: AbortSignal,
-): Promise<'taken' | 'cancelled' | undefined> {
+): Promise<'taken' | undefined> {
   for (;;) {
     await setup.clock.sleep(RENEWAL_MILLISECONDS, signal);
     if (signal.aborted) return undefined;
-    const renewal = { expiresAt: setup.clock.now() + LEASE_MILLISECONDS, progress: progress() };
+    const renewal = { expiresAt: setup.clock.now() + LEASE_MILLISECONDS, ...standing() };
     // A renewal that fails is tried again. At worst two drivers overlap, which commits make harmless.
     const lease = await amend(setup, renewal).catch(() => ({ cancelled: false }));
     if (!lease) return 'taken';
-    if (lease.cancelled) return 'cancelled';
+    if (lease.cancelled) onCancel();
   }
 }
 
 /** Lets the next driver in at once. The run stays listed as unfinished. */
-export function releaseLease(
-  setup: LeaseSetup,
-  notes: Pick<Lease, 'waiting' | 'cause' | 'progress'>,
-): Promise<Lease | undefined> {
+export function releaseLease(setup: LeaseSetup, notes: Parting): Promise<Lease | undefined> {
   return amend(setup, { cause: undefined, ...notes, expiresAt: 0 });
 }
 

@@ -3,26 +3,31 @@ import { type ByteRange, type Store, StoreUnavailable } from './store.js';
 
 const MOST_TRIES = 6;
 
+async function pause(error: unknown, clock: Clock, key: string, tries: number): Promise<void> {
+  if (!(error instanceof StoreUnavailable) || tries >= MOST_TRIES) throw error;
+  await clock.sleep(backoff(key, tries - 1));
+}
+
+/** Makes a request about a key, and makes it again while the store is unavailable. */
+export async function persist<Result>(clock: Clock, key: string, request: () => Promise<Result>): Promise<Result> {
+  for (let tries = 1; ; tries++) {
+    try {
+      return await request();
+    } catch (error) {
+      await pause(error, clock, key, tries);
+    }
+  }
+}
+
 /**
  * The store, with each request tried again while it fails in a way that may pass. A conditional write whose reply
  * was lost is then refused by its own effect, so callers must read what stands, as `createDocument` does.
  */
 export function retrying(store: Store, clock: Clock): Store {
-  async function pause(error: unknown, key: string, tries: number): Promise<void> {
-    if (!(error instanceof StoreUnavailable) || tries >= MOST_TRIES) throw error;
-    await clock.sleep(backoff(key, tries - 1));
-  }
   const again =
     <Rest extends unknown[], Result>(call: (key: string, ...rest: Rest) => Promise<Result>) =>
-    async (key: string, ...rest: Rest): Promise<Result> => {
-      for (let tries = 1; ; tries++) {
-        try {
-          return await call.call(store, key, ...rest);
-        } catch (error) {
-          await pause(error, key, tries);
-        }
-      }
-    };
+    (key: string, ...rest: Rest): Promise<Result> =>
+      persist(clock, key, () => call.call(store, key, ...rest));
   // What is read with no version is written once, so going on from the middle cannot mix two contents.
   async function* get(key: string, options: { range?: ByteRange; version?: string } = {}): AsyncIterable<Uint8Array> {
     const { start, end } = options.range ?? { start: 0, end: Number.MAX_SAFE_INTEGER };
@@ -35,7 +40,7 @@ export function retrying(store: Store, clock: Clock): Store {
         }
         return;
       } catch (error) {
-        await pause(error, key, tries);
+        await pause(error, clock, key, tries);
       }
     }
   }

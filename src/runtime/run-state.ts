@@ -52,12 +52,11 @@ export async function recordOutcome(store: Store, outcome: RunOutcome): Promise<
   await store.putIf(keys.metrics(outcome), encodeDocument(outcome, 2), undefined);
 }
 
-/** Points `latest.json` at an ended run, unless a newer one ended first, and takes the run off the sweep's list. */
-export async function closeRun(store: Store, outcome: RunOutcome): Promise<void> {
+/** Lists a run as ended, and points `latest.json` at it unless a newer one ended first. */
+export async function listEnded(store: Store, outcome: RunOutcome): Promise<void> {
   const { runId, status, submittedAt, endedAt } = outcome;
   await store.put(keys.ending(runId), encodeDocument({ ...headerOf(outcome), status, endedAt } satisfies Ending));
   await updateDocument<LatestRun>(store, keys.latest(outcome), (latest) =>
     latest && bySubmission(latest, outcome) >= 0 ? undefined : { runId, status, submittedAt },
   );
-  await store.delete(keys.lease(runId));
 }

@@ -44,6 +44,8 @@ export interface SchedulerSetup {
   cluster?: Cluster;
   clock: Clock;
   bounds?: Partial<Bounds>;
+  /** What earlier turns cost. The meter knows that only once it has read all of their commits. */
+  spent?: number;
   /** Once this fires no task starts, and every task that waits rejects with its reason. */
   signal: AbortSignal;
   onEvent?(event: TaskEvent): void;
@@ -58,6 +60,11 @@ export class Scheduler {
   readonly meter: CostMeter;
   /** How many steps of Spark are under way with nobody waiting for them. */
   private parked = 0;
+  /** How many of the tasks that were asked for have no commit. */
+  private unfinished = 0;
+  /** Set once the scheduler is closed. */
+  private refuse?: () => void;
+  private closed?: Promise<void>;
   private readonly results = new Map<string, Promise<unknown>>();
   /** By stage and operation, the longest that a task has taken. */
   private readonly slowest = new Map<string, number>();
@@ -79,6 +86,10 @@ export class Scheduler {
   run<Input, Output>(task: Task<Input, Output>): Promise<Output> {
     const id = `${task.stages[0]}/${task.operation.name}-${fingerprint(task.input, 16)}`;
     return this.once(id, task, () => this.slots(() => this.track(this.invoke(id, task)))) as Promise<Output>;
+  }
+
+  get dollars(): number {
+    return Math.max(this.setup.spent ?? 0, this.meter.cost.total);
   }
 
   /** How Spark names a key. */
@@ -113,6 +124,18 @@ export class Scheduler {
     return this.parked > 0 && this.records.length + this.parked === this.results.size;
   }
 
+  /**
+   * Takes no new task. Resolves as soon as the program needs one that has no commit, and so never if it has only its
+   * publishing left: to cut that short would save nothing, and would leave half of the results.
+   */
+  close(): Promise<void> {
+    this.closed ??= new Promise((resolve) => {
+      this.refuse = resolve;
+      if (this.unfinished > 0) resolve();
+    });
+    return this.closed;
+  }
+
   /** Waits for the tasks under way, but only until `patience` resolves. They may still commit after that. */
   async drain(patience: Promise<void>): Promise<void> {
     await Promise.race([Promise.allSettled(this.underWay), patience]);
@@ -137,13 +160,21 @@ export class Scheduler {
     onEvent?.({ type: 'task-queued', stages });
     const { output, attempt, startedAt, endedAt, peakMemoryBytes, usage } = this.committed.has(key)
       ? await this.reads(() => requireDocument<Commit>(store, key))
-      : await start();
+      : await this.begin(start);
     const record = { id, stages, phase, attempt, startedAt, endedAt, peakMemoryBytes, usage };
     this.records.push(record);
     this.meter.add(record);
     this.slowest.set(kindOf(id), Math.max(this.slowest.get(kindOf(id)) ?? 0, endedAt - startedAt));
     onEvent?.({ type: 'task-committed', stages });
     return output;
+  }
+
+  private async begin(start: () => Promise<Commit>): Promise<Commit> {
+    if (this.refuse) return new Promise<never>(this.refuse);
+    this.unfinished++;
+    const commit = await start();
+    this.unfinished--;
+    return commit;
   }
 
   private track<T>(work: Promise<T>): Promise<T> {
@@ -153,7 +184,7 @@ export class Scheduler {
 
   private admit(): void {
     this.setup.signal.throwIfAborted();
-    checkBound(this.setup.bounds, 'dollars', this.meter.cost.total);
+    checkBound(this.setup.bounds, 'dollars', this.dollars);
   }
 
   private async invoke<Input>(id: string, task: Task<Input, unknown>): Promise<Commit> {
@@ -162,6 +193,7 @@ export class Scheduler {
       ...this.setup,
       abandon: this.abandon.signal,
       onRetry: () => this.setup.onEvent?.({ type: 'task-retried', stages: task.stages }),
+      onLoss: (milliseconds) => this.meter.addLoss(milliseconds),
       // A rival takes only a slot that nothing else wants, and only if another such task shows what is usual.
       straggles: (milliseconds) =>
         this.setup.invoker.independent === true &&

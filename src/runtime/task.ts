@@ -88,5 +88,8 @@ export interface Invoker {
   invoke(request: TaskRequest, signal: AbortSignal): Promise<TaskReply>;
 }
 
+/** The code of a failed reply when it was the service that failed, and not the worker. */
+export const INVOKER_UNAVAILABLE = 'invoker-unavailable';
+
 /** JSON up to this size travels in a payload; anything larger goes through the store. */
 export const MAX_INLINE_BYTES = 256 * 1024;

@@ -2,7 +2,8 @@ import { setMaxListeners } from 'node:events';
 import { type Failure, MayflyError, toFailure } from '../common/errors.js';
 import { type Bounds, checkBound } from './bounds.js';
 import type { Cluster } from './cluster.js';
-import { holdLease, type Lease, type LeaseSetup } from './lease.js';
+import { keys } from './keys.js';
+import { holdLease, type Lease, type LeaseSetup, type Standing } from './lease.js';
 import { type Progress, ProgressCounter } from './progress.js';
 import type { RunOutcome } from './run-state.js';
 import { Scheduler } from './scheduler.js';
@@ -40,24 +41,27 @@ export interface TurnSetup extends LeaseSetup {
 export interface Stop {
   reason: 'finished' | 'paused' | 'waiting' | 'taken';
   failure?: Failure;
-  progress: Progress;
+  standing: Standing;
 }
 
 export const CANCELLED = 'cancelled';
+export const STALLED = 'stalled';
 const cancellation = (): MayflyError => new MayflyError(CANCELLED, 'The run was cancelled.');
 
 /** Runs a program from its commits until it finishes, or until this driver must stop. */
 export async function takeTurn(program: Program, setup: TurnSetup, lease: Lease, commits: Set<string>): Promise<Stop> {
-  const { clock, deadline, signal, header } = setup;
+  const { store, clock, bounds, deadline, signal, header } = setup;
   const stop = new AbortController();
   const over = new AbortController();
   setMaxListeners(0, stop.signal);
   const counter = new ProgressCounter();
-  const progress = (): Progress => counter.progress(scheduler.meter.cost.total);
+  const progress = (): Progress => counter.progress(scheduler.dollars);
+  const standing = (): Standing => ({ progress: progress(), lostDollars: scheduler.meter.lost });
   const scheduler: Scheduler = new Scheduler(
     {
       ...setup,
       run: header.runId,
+      spent: lease.progress?.dollars,
       signal: stop.signal,
       onEvent(event) {
         counter.count(event);
@@ -66,12 +70,27 @@ export async function takeTurn(program: Program, setup: TurnSetup, lease: Lease,
     },
     commits,
   );
+  scheduler.meter.lost = lease.lostDollars ?? 0;
   const never = new Promise<never>(() => {});
   type Reason = Stop['reason'];
+  let end: (error: unknown) => void;
+  const ended = new Promise<never>((_, reject) => {
+    end = (error) => void scheduler.close().then(() => reject(error));
+  });
+  const checkHours = (): void => checkBound(bounds, 'hours', (clock.now() - (lease.startedAt as number)) / HOUR);
 
   async function work(): Promise<Reason> {
     scheduler.meter.emr = await setup.cluster?.dollars?.();
-    checkStanding(lease, setup);
+    try {
+      if (lease.cancelled) throw cancellation();
+      checkBound(bounds, 'handovers', lease.turns - 1);
+      checkHours();
+    } catch (error) {
+      // A run that has begun to publish is let finish.
+      if ((await store.list(keys.published(header))).length === 0) throw error;
+      end(error);
+    }
+    checkStalls(lease, setup);
     await program.run(scheduler);
     return 'finished';
   }
@@ -79,24 +98,31 @@ export async function takeTurn(program: Program, setup: TurnSetup, lease: Lease,
   async function watch(): Promise<Reason> {
     for (let idle = 0; !over.signal.aborted; ) {
       await clock.sleep(SETTLING_MILLISECONDS, over.signal);
-      checkBound(setup.bounds, 'hours', (clock.now() - Date.parse(header.submittedAt)) / HOUR);
+      try {
+        checkHours();
+      } catch (error) {
+        end(error);
+      }
       idle = scheduler.onlyWaitsForCluster ? idle + 1 : 0;
       if (idle === 2) return 'waiting';
     }
     return never;
   }
-  async function runOutOfTime({ lastStart, end }: NonNullable<typeof deadline>): Promise<Reason> {
-    await clock.sleep(lastStart - clock.now(), over.signal);
+  async function runOutOfTime(times: NonNullable<typeof deadline>): Promise<Reason> {
+    await clock.sleep(times.lastStart - clock.now(), over.signal);
+    const patience = clock.sleep(times.end - clock.now(), over.signal);
+    await Promise.race([scheduler.close(), patience]);
     stop.abort();
-    await scheduler.drain(clock.sleep(end - clock.now(), over.signal));
+    await scheduler.drain(patience);
     return 'paused';
   }
-  const renewing = holdLease(setup, progress, over.signal);
+  const renewing = holdLease(setup, standing, () => end(cancellation()), over.signal);
 
   const ending = await Promise.race([
     work().catch((error) => (stop.signal.aborted ? never : Promise.reject(error))),
     watch(),
-    renewing.then((news) => (news === 'cancelled' ? Promise.reject(cancellation()) : (news ?? never))),
+    ended,
+    renewing.then((news) => news ?? never),
     deadline ? runOutOfTime(deadline) : never,
     new Promise<Reason>((resolve) => {
       if (signal?.aborted) resolve('paused');
@@ -109,18 +135,13 @@ export async function takeTurn(program: Program, setup: TurnSetup, lease: Lease,
   stop.abort();
   over.abort();
   await Promise.all([scheduler.drain(Promise.resolve()), renewing]);
-  return { ...ending, progress: progress() };
+  return { ...ending, standing: standing() };
 }
 
-/** Throws if what has happened to the run so far means that it must end. */
-function checkStanding({ cancelled, turns, stalls, cause }: Lease, setup: TurnSetup): void {
-  const { bounds, clock, header, mostStalls = Infinity } = setup;
-  if (cancelled) throw cancellation();
-  checkBound(bounds, 'handovers', turns - 1);
-  checkBound(bounds, 'hours', (clock.now() - Date.parse(header.submittedAt)) / HOUR);
+function checkStalls({ stalls, cause }: Lease, { mostStalls = Infinity }: TurnSetup): void {
   if (stalls < mostStalls) return;
   const why = cause
     ? `The last one stopped because: ${cause.message}`
-    : "Drivers may be dying, a task may take longer than the stack's driverTimeout, or the account may have no concurrency left.";
-  throw new MayflyError('stalled', `${stalls} drivers in a row got no further with the run. ${why}`);
+    : "A task may take longer than the stack's driverTimeout: lower partitionSize, or raise workerMemory. Or else drivers are dying, or the account has no concurrency left.";
+  throw new MayflyError(STALLED, `${stalls} drivers in a row got no further with the run. ${why}`);
 }

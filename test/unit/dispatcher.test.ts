@@ -1,17 +1,19 @@
 import { describe, expect, it } from 'vitest';
 import { Dispatcher } from '../../src/engines/lambda/dispatcher.js';
 import { FolderStore } from '../../src/engines/local/folder-store.js';
+import { DEFAULT_BOUNDS } from '../../src/runtime/bounds.js';
 import { systemClock } from '../../src/runtime/clock.js';
 import { acquireLease } from '../../src/runtime/lease.js';
-import { readDocument } from '../../src/runtime/store.js';
+import { readDocument, StoreUnavailable } from '../../src/runtime/store.js';
 import { folderWith } from '../support/files.js';
 import { inlineInvoker } from '../support/in-process.js';
 
 const KEY = 'input/count/a b+é.csv';
+const COUNT = 'stages: {n: {kind: sql, sql: SELECT count(*) FROM data}}';
 const event = JSON.stringify({ Records: [{ s3: { object: { key: 'input/count/a+b%2B%C3%A9.csv' } } }] });
 
 /** The driver's message handling over a folder, with the messages that it sends. */
-function driver(job = 'stages: {n: {kind: sql, sql: SELECT count(*) FROM data}}') {
+function driver(job = COUNT, more = {}) {
   const store = new FolderStore(folderWith({ [KEY]: 'a\n1\n', 'jobs/count.yaml': job }));
   const sent = [];
   const ports = {
@@ -23,6 +25,7 @@ function driver(job = 'stages: {n: {kind: sql, sql: SELECT count(*) FROM data}}'
     send: async (message) => void sent.push(message),
     notify: async () => {},
     log: () => {},
+    ...more,
   };
   let turns = 0;
   const handle = (body, seconds = 900) =>
@@ -73,6 +76,31 @@ describe('the driver on Lambda', () => {
     expect(sent).toEqual([wake]);
     await handle(JSON.stringify(wake));
     expect(await runs()).toMatchObject([{ runId: wake.run, status: 'succeeded', turns: 3 }]);
+  });
+
+  it.each([
+    { stack: 100, job: 100, ends: { status: 'succeeded' } },
+    { stack: 100, job: 1, ends: { error: { code: 'limit-tasks' } } },
+    { stack: 1, job: 100, ends: { error: { code: 'limit-tasks' } } },
+  ])('holds a run to the lower of $stack tasks for the stack and $job for the job', async ({ stack, job, ends }) => {
+    const { handle, runs } = driver(`limits: {tasks: ${job}}\n${COUNT}`, {
+      bounds: { ...DEFAULT_BOUNDS, tasks: stack },
+    });
+    await handle(event);
+    expect(await runs()).toMatchObject([ends]);
+  });
+
+  it('asks again about an upload while the store is busy', async () => {
+    let refusals = 2;
+    const headUpload = (key) =>
+      refusals-- > 0 ? Promise.reject(new StoreUnavailable(store, key, '503')) : store.head(key);
+    const { store, handle, runs } = driver(COUNT, { headUpload });
+    await handle(event);
+    expect(await runs()).toMatchObject([{ status: 'succeeded' }]);
+  });
+
+  it('throws for a message that it does not know, so that it becomes a dead letter', async () => {
+    await expect(driver().handle('{"hello": 1}')).rejects.toMatchObject({ code: 'bad-event' });
   });
 
   it("keeps a job's paths inside its own folder of the bucket", async () => {

@@ -1,4 +1,4 @@
-import { MayflyError, UserError } from '../../common/errors.js';
+import { type Failure, fromFailure, MayflyError, toFailure, UserError } from '../../common/errors.js';
 import { type EmrSpec, isRemote } from '../../job/engine.js';
 import { type Bounds, DEFAULT_BOUNDS, tighter } from '../../runtime/bounds.js';
 import type { Clock } from '../../runtime/clock.js';
@@ -6,10 +6,10 @@ import type { Cluster } from '../../runtime/cluster.js';
 import { drive } from '../../runtime/driver.js';
 import { keys } from '../../runtime/keys.js';
 import { enlist, type Lease, unfinishedRuns } from '../../runtime/lease.js';
-import { retrying } from '../../runtime/retrying.js';
+import { persist, retrying } from '../../runtime/retrying.js';
 import { headerOf, RUN_ID, type RunHeader } from '../../runtime/run-state.js';
 import { createDocument, type ObjectInfo, readDocument, type Store } from '../../runtime/store.js';
-import type { Invoker } from '../../runtime/task.js';
+import { INVOKER_UNAVAILABLE, type Invoker } from '../../runtime/task.js';
 import { type Notify, sendAlerts, withoutCells } from '../../serve/alerts.js';
 import type { Manifest } from '../../stages/manifest.js';
 import type { Metrics } from '../../stages/metrics.js';
@@ -95,11 +95,12 @@ export class Dispatcher {
     const { key = '', versionId } = s3?.object ?? {};
     if (key.startsWith(keys.requests)) return this.wake(key.split('/')[1]);
     if (!triggerOf(decodeEventKey(key))) return;
+    const head = (name: string): Promise<ObjectInfo | undefined> =>
+      persist(this.ports.clock, name, () => this.ports.headUpload(name, versionId));
     // Emulators leave keys unencoded.
-    const upload =
-      (await this.ports.headUpload(decodeEventKey(key), versionId)) ?? (await this.ports.headUpload(key, versionId));
+    const upload = (await head(decodeEventKey(key))) ?? (await head(key));
     const trigger = upload && triggerOf(upload.key);
-    if (!upload || !trigger) return;
+    if (!upload || !trigger) return this.ports.log('upload gone', { key, versionId });
     const header = headerFor(trigger, upload, eventTime);
     if (await this.store.head(keys.metrics(header))) return;
     await this.run(header, () => this.manifests.forUpload(header, trigger, upload));
@@ -110,6 +111,8 @@ export class Dispatcher {
     const lease = RUN_ID.test(run) ? await readDocument<Lease>(this.store, keys.lease(run)) : undefined;
     if (!lease || !isRemote(lease.header.engine)) return;
     await this.run(lease.header, async () => {
+      const refused = await readDocument<{ error: Failure }>(this.store, keys.refusal(run));
+      if (refused) throw fromFailure(refused.error);
       const request = await readDocument(this.store, keys.request(run, 'start'));
       if (request) return this.manifests.forRequest(lease.header, request);
       throw new UserError(
@@ -159,6 +162,8 @@ export class Dispatcher {
       if (!(error instanceof UserError)) throw error;
       // Nobody is watching, so the mistake becomes a failed run where the results would have been.
       mistake = error;
+      // A driver that the sweep brings would not know of the upload, and could not find the mistake again.
+      await createDocument(store, keys.refusal(runId), { error: toFailure(error) });
     }
     const program = manifest ? new Pipeline(manifest, store, invoker.resources) : refusal(store, mistake as UserError);
     const turn = await drive(manifest ?? header, program, {
@@ -169,6 +174,7 @@ export class Dispatcher {
       cluster: emr?.clusterFor(runId, manifest?.definition.emr, store),
       bounds: tighter(bounds, manifest?.definition.limits),
       mostStalls: MOST_STALLS,
+      passingFaults: [INVOKER_UNAVAILABLE],
       deadline: {
         lastStart: startedAt + seconds * 1000 * STARTING_SHARE,
         end: startedAt + seconds * 1000 * WAITING_SHARE,
@@ -182,6 +188,7 @@ export class Dispatcher {
     const failure = turn.state === 'paused' ? turn.cause : ended?.error;
     log(`turn ${turn.state}`, { runId, job, status: ended?.status, ...(failure && withoutCells(failure)) });
     if (ended) this.ports.measure?.(ended);
-    if (turn.state === 'paused') await this.ports.send({ type: 'wake', run: runId });
+    // An outage is left to the sweep, or it would use up the run's stalls within a minute or two.
+    if (turn.state === 'paused' && !turn.repeated) await this.ports.send({ type: 'wake', run: runId });
   }
 }

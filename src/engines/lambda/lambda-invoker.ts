@@ -1,7 +1,7 @@
 import { InvokeCommand, LambdaClient } from '@aws-sdk/client-lambda';
 import { messageOf } from '../../common/errors.js';
-import type { Invoker, Phase, TaskReply, TaskRequest } from '../../runtime/task.js';
-import { requestHandler, statusOf } from './client-config.js';
+import { INVOKER_UNAVAILABLE, type Invoker, type Phase, type TaskReply, type TaskRequest } from '../../runtime/task.js';
+import { mayPass, requestHandler, statusOf } from './client-config.js';
 
 export interface LambdaWorkers extends Pick<Invoker, 'concurrency' | 'resources'> {
   functions: Record<Phase, string>;
@@ -21,13 +21,15 @@ export function createLambdaInvoker({ functions, timeoutSeconds, concurrency, re
       return response.FunctionError ? workerDied(payload) : JSON.parse(payload);
     } catch (error) {
       if (statusOf(error) === 429) return { status: 'throttled' };
-      return failed('invoke-failed', `The ${request.phase} function could not be called: ${messageOf(error)}`);
+      const code = mayPass(error) ? INVOKER_UNAVAILABLE : 'invoke-failed';
+      return failed(code, `The ${request.phase} function could not be called: ${messageOf(error)}`);
     }
   }
   return { concurrency, resources, independent: true, invoke };
 }
 
-function workerDied(payload: string): TaskReply {
+/** What Lambda's answer for a function that failed means. */
+export function workerDied(payload: string): TaskReply {
   if (/timed out|Timedout/i.test(payload)) {
     return failed(
       'worker-timeout',
