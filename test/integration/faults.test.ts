@@ -1,0 +1,109 @@
+import { beforeAll, describe, expect, it } from 'vitest';
+import { playSchedules } from '../../bench/cases/faults.js';
+import { STORE_FAULTS, WORKER_FAULTS } from '../support/faults/injector.js';
+
+describe('real jobs under seeded faults', () => {
+  let played = [];
+  beforeAll(async () => {
+    played = await playSchedules({ count: 85 });
+  });
+
+  it("end with the fault-free run's results, or with a failure that names its cause", () => {
+    expect(played.filter(({ wrongs }) => wrongs.length > 0)).toEqual([]);
+  });
+
+  it.each([
+    ...WORKER_FAULTS,
+    ...STORE_FAULTS,
+    'worker: comes back after its replacement',
+    'straggler raced',
+    'store: outage',
+    'lambda: outage',
+    'alerts: outage',
+    'driver: dies',
+    'driver: two hold one run',
+    'driver: hands over more than 16 times',
+    'event: comes twice',
+    'input: uploaded anew',
+    'input: replaced',
+    'input: deleted',
+    'an older run ends last',
+    'an alert is repeated',
+    'twenty uploads at once',
+    'account: concurrency used up',
+    'cancel',
+  ])('meet this: %s', (fault) => {
+    expect(played.filter(({ fired }) => fired[fault] > 0)).not.toEqual([]);
+  });
+});
+
+const BREAKAGES = [
+  {
+    name: 'starts a cut body again from its beginning',
+    scenario: 'the store fails',
+    file: 'src/runtime/retrying.ts',
+    right: 'received === 0',
+    wrong: 'true',
+    shown: /failed with|differ/,
+  },
+  {
+    name: 'lets the last commit win',
+    scenario: 'workers fail',
+    file: 'src/runtime/store.ts',
+    right: 'store.putIf(key, body, undefined)',
+    wrong: 'store.put(key, body).then(() => true)',
+    shown: /written twice/,
+  },
+  {
+    name: 'forgets its commits',
+    scenario: 'drivers die',
+    file: 'src/runtime/scheduler.ts',
+    right: 'this.committed.has(key)',
+    wrong: 'false',
+    shown: /redone after its commit/,
+  },
+  {
+    name: 'reads whichever version is newest',
+    scenario: 'a key is uploaded anew',
+    file: 'src/runtime/retrying.ts',
+    right: '{ ...options, range }',
+    wrong: '{ range }',
+    shown: /differs from the fault-free run/,
+  },
+  {
+    name: 'points latest.json at whichever run ends last',
+    scenario: 'an older run ends last',
+    file: 'src/runtime/run-state.ts',
+    right: 'bySubmission(latest, outcome) >= 0',
+    wrong: 'false',
+    shown: /latest.json went back/,
+  },
+  {
+    name: 'does not wait for its alerts',
+    scenario: 'an outage of alerts',
+    file: 'src/runtime/driver.ts',
+    right: 'Promise.all(duties)',
+    wrong: 'undefined',
+    shown: /the alerts were/,
+  },
+  {
+    name: 'never sweeps',
+    scenario: 'the store never takes a write',
+    file: 'src/engines/lambda/dispatcher.ts',
+    right: 'this.sweep()',
+    wrong: 'undefined',
+    shown: /stuck/,
+  },
+];
+
+describe('the schedules show up a runtime that', () => {
+  let played = [];
+  beforeAll(async () => {
+    played = await playSchedules({ breakages: BREAKAGES });
+  });
+
+  it.each(BREAKAGES)('$name', ({ name, shown }) => {
+    const wrongs = played.filter(({ breakage }) => breakage === name).flatMap((each) => each.wrongs);
+    expect(wrongs.join('\n')).toMatch(shown);
+  });
+});

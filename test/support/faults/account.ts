@@ -1,0 +1,156 @@
+import { Dispatcher } from '../../../src/engines/lambda/dispatcher.js';
+import { keys } from '../../../src/runtime/keys.js';
+import { intercepted, isWrite } from './injector.js';
+import { JOBS } from './jobs.js';
+import { HOUR, MINUTE, never, SECOND } from './virtual-clock.js';
+import { simulatedInvoker } from './workers.js';
+
+const MOST_RECEIVES = 10;
+const PATIENCE = 6 * HOUR;
+
+/** A stack with the construct's defaults, in an account of ten functions at once, around the real `Dispatcher`. */
+export class Account {
+  concurrency = 10;
+  maximumConcurrency = 2;
+  workers = 4;
+  driverSeconds = 900;
+  workerSeconds = 900;
+  taskSeconds = [1, 4];
+  /** Each `{ step, skip, after, act(driver) }` acts once, before or after a driver's request of that kind. */
+  traps = [];
+
+  /** What happened. */
+  steps = [];
+  requests = [];
+  alerts = [];
+  deadLetters = [];
+  wrongs = [];
+
+  private visible = [];
+  private messages = 0;
+  private drivers = 0;
+  private functions = 0;
+  private started = 0;
+
+  constructor(
+    readonly clock,
+    readonly store,
+    readonly faults,
+    readonly workspace,
+  ) {}
+
+  /** Stores an object, and gives the event that S3 sends for it. */
+  upload(key, content) {
+    const object = { key, versionId: String(this.store.write(key, content).order) };
+    return { Records: [{ eventTime: new Date(this.clock.now()).toISOString(), s3: { object } }] };
+  }
+
+  send(message, delay = 0) {
+    this.messages++;
+    this.show({ body: JSON.stringify(message), receives: 0 }, delay);
+  }
+
+  isFull() {
+    return this.functions >= this.concurrency;
+  }
+
+  occupy(invocation) {
+    this.functions++;
+    return invocation.finally(() => this.functions--);
+  }
+
+  /** Sweeps every five minutes until no message, function or unfinished run is left. */
+  async settle() {
+    const end = this.clock.now() + PATIENCE;
+    await this.clock.sleep(this.faults.random.integer(1, 5 * MINUTE));
+    while (this.messages + this.functions + this.store.keysUnder(keys.leases).length > 0) {
+      if (this.clock.now() > end) return void this.wrongs.push('a run is stuck');
+      this.send({ type: 'sweep' });
+      await this.clock.sleep(5 * MINUTE);
+    }
+  }
+
+  private async show(message, delay) {
+    await this.clock.sleep(delay);
+    // A standard queue keeps no order.
+    this.visible.splice(this.faults.random.integer(0, this.visible.length), 0, message);
+    this.poll();
+  }
+
+  private poll() {
+    while (this.visible.length > 0 && this.drivers < this.maximumConcurrency) void this.deliver(this.visible.pop());
+  }
+
+  private async deliver(message) {
+    const reappears = this.clock.now() + (this.driverSeconds + 30) * SECOND;
+    this.drivers++;
+    const handled = await (this.isFull() ? this.clock.sleep(SECOND) : this.occupy(this.invokeDriver(message.body)));
+    this.drivers--;
+    if (handled) this.messages--;
+    else if (++message.receives < MOST_RECEIVES) void this.show(message, reappears - this.clock.now());
+    else {
+      this.deadLetters.push(message.body);
+      this.messages--;
+    }
+    this.poll();
+  }
+
+  /** Gives whether the message was handled. Once an invocation is over, nothing that it left running goes on. */
+  private async invokeDriver(body) {
+    const { clock, faults } = this;
+    const life = new AbortController();
+    const driver = { id: `driver-${this.started++}`, thaws: 0, kill: () => life.abort() };
+    const awake = async () => {
+      while (driver.thaws > clock.now()) await clock.sleep(driver.thaws - clock.now());
+      if (life.signal.aborted) await never();
+    };
+    const step = async (name, call) => {
+      await clock.sleep(faults.random.integer(5, 40));
+      await awake();
+      this.steps.push(name);
+      const sprung = this.traps.filter((trap) => trap.step === name && trap.skip-- === 0);
+      for (const { after, act } of sprung) if (!after) act(driver);
+      await awake();
+      return call().finally(() => {
+        for (const { after, act } of sprung) if (after) act(driver);
+        return awake();
+      });
+    };
+    const tell = (what, deliver) => (message) =>
+      step(what, async () => {
+        if (faults.refuses(what)) throw new Error(`The ${what} failed.`);
+        deliver(message);
+      });
+    const request = (method, key, call) => {
+      if (isWrite(method) && /^(input|score|requests)\//.test(key)) this.wrongs.push(`a driver wrote ${key}`);
+      return step(stepName(method, key), call);
+    };
+    const store = intercepted(faults.store(this.store), request, faults.cutsBody);
+    const invoker = simulatedInvoker(this);
+    const versioned = faults.store({ location: store.location, head: (key, id) => this.store.head(key, id) });
+    const ports = {
+      store,
+      invoker: { ...invoker, invoke: (...args) => step('invoke', () => invoker.invoke(...args)) },
+      clock: { now: clock.now, sleep: (...args) => clock.sleep(...args).then(awake) },
+      jobs: { names: async () => Object.keys(JOBS), load: async (name) => JOBS[name].definition },
+      headUpload: (key, id) => step('head upload', () => versioned.head(key, id)),
+      send: tell('send', (message) => this.send(message)),
+      notify: tell('notify', (alert) => this.alerts.push(alert)),
+      log() {},
+    };
+    const dispatcher = new Dispatcher(ports, { id: driver.id, startedAt: clock.now(), seconds: this.driverSeconds });
+    const handled = dispatcher.handle(body).then(
+      () => true,
+      (error) => {
+        if (!/could not be reached|^The \w+ failed/.test(error.message)) this.wrongs.push(error.stack);
+      },
+    );
+    return Promise.race([handled, clock.sleep(this.driverSeconds * SECOND, life.signal)]).finally(driver.kill);
+  }
+}
+
+/** Such as `putIf results metrics.json`: what a request is for, whichever run or task it is about. */
+function stepName(method, key) {
+  const [area, ...rest] = key.split('/');
+  return [method, area, /^(\w+\.(json|html)|_SUCCESS)$/.exec(rest.at(-1))?.[0]].filter(Boolean).join(' ');
+}

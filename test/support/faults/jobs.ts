@@ -1,0 +1,37 @@
+const csv = (header, rows, row) => `${header}\n${Array.from({ length: rows }, (_, i) => `${row(i)}\n`).join('')}`;
+const range = (count) => Array.from({ length: count }, (_, i) => i);
+
+/** `edition` tells one upload's data from another's, in every row. */
+const sales = (edition) => csv('shop,amount', 90, (i) => `shop ${i % 3},${100 + i + edition * 100}`);
+const totals = (edition) => range(3).map((shop) => `shop ${shop},${30 * (100 + shop + edition * 100) + 3 * 435}`);
+const pupils = (rows, shift) =>
+  csv('id,missed,grade,fails', rows, (i) => `${i},${(i % 20) + shift},${(i * 7) % 11},${(i % 20) + (i % 7) > 14}`);
+
+const byShop = { kind: 'sql', sql: 'SELECT shop, sum(amount) AS total FROM data GROUP BY 1 ORDER BY 1' };
+const summing = (map) => ({ kind: 'mapReduce', map, reduce: (_, values) => [...values].reduce((a, b) => a + b) });
+const sums = (header) => (edition) => `${header}\n${totals(edition).join('\n')}\n`;
+
+const job = (name, partitionSize, stages, more) => ({ name, partitionSize, stages, ...more });
+
+/** Small real jobs of several partitions each. `answer` is the table `out`, worked out apart from Mayfly. */
+export const JOBS = {
+  sql: { definition: job('sql', '600B', { out: byShop }), data: sales, answer: sums('shop,total') },
+  long: { definition: job('long', '60B', { out: byShop }), data: sales, answer: sums('shop,total') },
+  words: {
+    definition: job('words', '600B', { out: summing((row, emit) => emit(row.shop, row.amount)) }),
+    data: sales,
+    answer: sums('key,value'),
+  },
+  broken: { definition: job('broken', '600B', { out: summing((row) => row.no.such.field) }), data: sales },
+  pupils: {
+    definition: job(
+      'pupils',
+      '2KB',
+      { model: { kind: 'train', target: 'fails', folds: 0, candidates: [{ learner: 'logistic' }] } },
+      { input: { id: 'id' }, serving: { alertAbove: 0.5, top: 5 } },
+    ),
+    data: (edition) => pupils(160, edition),
+    /** Both at risk and drifted, so that it raises two alerts. */
+    batch: pupils(160, 15),
+  },
+};

@@ -1,0 +1,109 @@
+import { keys } from '../../../src/runtime/keys.js';
+import { STORE_FAULTS, WORKER_FAULTS } from './injector.js';
+import { JOBS } from './jobs.js';
+import { MINUTE, SECOND } from './virtual-clock.js';
+
+/** What can be uploaded: a job's input, a folder of it, or a batch. Each gives S3's event. */
+export const UPLOADS = {
+  ...Object.fromEntries(
+    Object.entries(JOBS).map(([job, { data }]) => [
+      job,
+      (account, edition, name = 'data.csv') => account.upload(`input/${job}/${name}`, data(edition)),
+    ]),
+  ),
+  nobody: (account) => account.upload('input/nobody/data.csv', JOBS.sql.data(0)),
+  batch: (account) => account.upload('score/pupils/batch.csv', JOBS.pupils.batch),
+  folder(account) {
+    for (const name of ['a', 'b']) account.upload(`input/sql/folder/${name}.csv`, JOBS.sql.data(0));
+    return account.upload('input/sql/folder/_SUCCESS', '');
+  },
+};
+
+/** Sets up one schedule: its uploads, its faults, and how each of its runs may end. */
+export class Schedule {
+  expected = [];
+
+  /** `faultFree(what, edition)` gives the run to compare with, and the steps that its drivers took. */
+  constructor(
+    readonly account,
+    readonly what,
+    readonly seed,
+    private faultFree,
+  ) {
+    this.faults = account.faults;
+    this.random = account.faults.random;
+  }
+
+  upload({ edition = 0, name, delay, ...ending } = {}) {
+    const event = UPLOADS[this.what](this.account, edition, name);
+    this.account.send(event, delay);
+    this.expected.push({ like: this.faultFree(this.what, edition), ...ending });
+    return event;
+  }
+
+  uploadTwenty() {
+    for (let i = 0; i < 20; i++) this.upload({ name: `${i}.csv` });
+    this.faults.note('twenty uploads at once');
+  }
+
+  /** Acts at a step of a driver. Each kind of step is as likely as any other, so the rare ones are met too. */
+  atSomeStep(act, among = /./) {
+    const { steps } = this.faultFree(this.what, 0);
+    const step = this.random.pick([...new Set(steps)].filter((name) => among.test(name)));
+    const skip = this.random.integer(0, steps.filter((name) => name === step).length - 1);
+    this.account.traps.push({ step, skip, after: this.random.uniform() < 0.5, act });
+  }
+
+  storeFails(rate = this.random.pick([0.01, 0.03, 0.08])) {
+    for (const name of STORE_FAULTS) this.faults.rates[name] = rate;
+    // Few requests have a body to cut.
+    this.faults.rates['store: body cut short'] *= 3;
+  }
+
+  workersFail(rate = this.random.pick([0.02, 0.05])) {
+    for (const name of WORKER_FAULTS) this.faults.rates[name] = rate;
+    // Each in turn is common, so that even a few schedules meet them all.
+    this.faults.rates[WORKER_FAULTS[this.seed % WORKER_FAULTS.length]] = 0.25;
+  }
+
+  kill = (driver) => this.faults.note('driver: dies') && driver.kill();
+
+  driversDie(times = this.random.integer(1, 3), among = undefined) {
+    for (let i = 0; i < times; i++) this.atSomeStep(this.kill, among);
+  }
+
+  /** A driver stands still for longer than its lease, is replaced, and then goes on as if nothing had happened. */
+  driverFreezes() {
+    const { clock, store } = this.account;
+    this.atSomeStep(async (driver) => {
+      const [key] = store.keysUnder(keys.leases);
+      const held = key && store.document(key).holder === driver.id;
+      if (held) this.account.send({ type: 'wake', run: store.document(key).header.runId }, 61 * SECOND);
+      driver.thaws = clock.now() + this.random.integer(62 * SECOND, 90 * SECOND);
+      await clock.sleep(driver.thaws - clock.now());
+      if (held && store.document(key)?.holder !== driver.id) this.faults.note('driver: two hold one run');
+    });
+  }
+
+  /** For up to ten minutes, from some step on. */
+  outage(name, applies, among = undefined) {
+    const { clock } = this.account;
+    this.atSomeStep(() => {
+      const end = clock.now() + this.random.integer(10 * SECOND, 10 * MINUTE);
+      this.faults.outages.push({ name, applies: (what, key) => clock.now() < end && applies(what, key) });
+    }, among);
+  }
+
+  /** One of the job's operations has a fault at every attempt. */
+  curse(fate, failure) {
+    const operation = this.random.pick(this.faultFree(this.what, 0).operations);
+    this.faults.curse = (request) => request.operation === operation && fate;
+    this.upload({ failure, mustFail: true });
+  }
+
+  /** Changes an input while its run is reading it. */
+  meanwhile(name, change) {
+    const skip = this.random.integer(0, 2);
+    this.account.traps.push({ step: 'invoke', skip, act: () => this.faults.note(name) && change(this.account.store) });
+  }
+}

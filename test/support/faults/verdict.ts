@@ -1,0 +1,86 @@
+import { isDeepStrictEqual } from 'node:util';
+import { keys } from '../../../src/runtime/keys.js';
+import { bySubmission } from '../../../src/runtime/run-state.js';
+
+const VARYING = ['runId', 'submittedAt', 'endedAt', 'turns', 'work', 'fitSeconds', 'registry'];
+
+/** What a run left in the store. `results` is the part that must not depend on faults. */
+export function runsIn(store, since) {
+  const ended = store.keysUnder('').filter((key) => key.endsWith('/metrics.json') && store.current(key).order > since);
+  const runs = ended.map((key) => {
+    const metrics = store.document(key);
+    const prefix = keys.published(metrics);
+    const files = new Map(store.keysUnder(prefix).map((each) => [each.slice(prefix.length), store.history.get(each)]));
+    const results = JSON.stringify(metrics, (name, value) => (VARYING.includes(name) ? undefined : value));
+    return { ...metrics, files, results };
+  });
+  return runs.sort(bySubmission);
+}
+
+/**
+ * Gives each way in which a schedule ended wrongly. `expected` has an entry for each run, in the order of upload: the
+ * fault-free run that it may be `like`, and the `failure` that it may end with.
+ */
+export function* wrongsOf(account, runs, expected) {
+  yield* account.wrongs;
+  yield* account.deadLetters.map((body) => `a message became a dead letter: ${body}`);
+  if (runs.length !== expected.length) return yield `${runs.length} runs ended, not ${expected.length}`;
+  for (const [index, run] of runs.entries()) {
+    yield* outcomeWrongs(run, expected[index]);
+    yield* fileWrongs(run, expected[index].like);
+    yield* registryWrongs(account.store, run);
+    yield* alertWrongs(account.alerts, run, expected[index].like);
+  }
+  const retried = account.requests.some(({ attempt }) => attempt > 1);
+  if (retried && runs.some(({ error }) => error?.fault === 'user')) yield "a user's mistake was tried again";
+  yield* latestWrongs(account.store, runs);
+  for (const [key, versions] of account.store.history) {
+    if (/\/commits\/|\/metrics\.json$/.test(key) && versions.length > 1) yield `${key} was written twice`;
+  }
+}
+
+function* outcomeWrongs({ error, results }, { like, failure, mustFail }) {
+  if (error) {
+    if (!failure?.test(`${error.code}: ${error.message}`)) yield `the run failed with ${error.code}: ${error.message}`;
+  } else if (mustFail) yield `the run did not fail with ${failure}`;
+  else if (results !== like.results) yield `the metrics differ from the fault-free run's: ${results}`;
+}
+
+/** Results are whole or absent, and in order: a table's parts, its marker, and `metrics.json` last. */
+function* fileWrongs({ files, error }, like) {
+  const firstWrite = (path) => files.get(path)?.[0].order ?? Infinity;
+  const data = (all) => [...all.keys()].filter((path) => !['metrics.json', 'report.html'].includes(path)).sort();
+  if (!files.has('report.html')) yield 'there is no report';
+  if (error && data(files).length === 0) return;
+  if (!like || !isDeepStrictEqual(data(files), data(like.files)))
+    return yield `the results are partial: ${data(files)}`;
+  for (const path of data(files)) {
+    const right = like.files.get(path)[0].body;
+    if (files.get(path).some(({ body }) => !body.equals(right))) yield `${path} differs from the fault-free run's`;
+    if (firstWrite(path) > firstWrite('metrics.json')) yield `${path} came after metrics.json`;
+    if (firstWrite(path) > firstWrite(path.replace(/[^/]*\.parquet$/, '_SUCCESS'))) yield `${path} came after _SUCCESS`;
+  }
+}
+
+function* registryWrongs(store, { job, runId, error, stages, registry }) {
+  const own = store.document(keys.registry(job))?.versions.filter((version) => version.runId === runId) ?? [];
+  const due = Number(!error && stages.model?.kind === 'train');
+  if (own.length !== due) yield `the run has ${own.length} versions in the registry, not ${due}`;
+  else if (due && own[0].number !== registry.number) yield 'the metrics name another version than the registry';
+  else if (due && !store.current(`${keys.version(job, runId)}model.json`)) yield 'the version has no model';
+}
+
+function* alertWrongs(alerts, { runId, status }, like) {
+  const own = alerts.filter((alert) => alert.runId === runId);
+  const due = { succeeded: like?.alerts, failed: ['failed'], cancelled: [] }[status] ?? [];
+  const kinds = [...new Set(own.map(({ kind }) => kind))].sort();
+  if (!isDeepStrictEqual(kinds, due)) yield `the alerts were [${kinds}], not [${due}]`;
+  if (new Set(own.map((alert) => JSON.stringify(alert))).size > kinds.length) yield 'a repeated alert was not the same';
+}
+
+function* latestWrongs(store, runs) {
+  const newest = runs.at(-1);
+  const pointed = (store.history.get(keys.latest(newest)) ?? []).map(({ body }) => JSON.parse(body));
+  if (pointed.at(-1)?.runId !== newest.runId) yield 'latest.json does not name the newest run';
+  if (!isDeepStrictEqual(pointed, pointed.toSorted(bySubmission))) yield 'latest.json went back';
+}
