@@ -1,4 +1,4 @@
-import { Duration, Stack, Tags } from 'aws-cdk-lib';
+import { Duration, Stack, Tags, Token } from 'aws-cdk-lib';
 import { GatewayVpcEndpointAwsService, SecurityGroup, SubnetType, Vpc } from 'aws-cdk-lib/aws-ec2';
 import { Rule } from 'aws-cdk-lib/aws-events';
 import { SqsQueue } from 'aws-cdk-lib/aws-events-targets';
@@ -8,8 +8,10 @@ import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import { Construct } from 'constructs';
 import { EMR_NAME, type EmrSettings } from '../src/engines/lambda/settings.js';
 import { MANAGED_TAG, OWNER_TAG } from '../src/engines/spark/emr-requests.js';
-import { allow, allowInBucket } from './grants.js';
+import { allow, allowInBucket, excuse } from './grants.js';
 import type { EmrProps } from './props.js';
+
+const SERVICE_POLICY = 'service-role/AmazonEMRServicePolicy_v2';
 
 /** What clusters need, none of which costs anything while there is no cluster. */
 export class EmrSupport extends Construct {
@@ -32,7 +34,10 @@ export class EmrSupport extends Construct {
       gatewayEndpoints: { S3: { service: GatewayVpcEndpointAwsService.S3 } },
     });
     // One group for all nodes: EMR would make two that refer to each other, and the stack could not then be destroyed.
-    const group = new SecurityGroup(this, 'Nodes', { vpc, description: "The nodes of Mayfly's EMR clusters" });
+    const group = new SecurityGroup(this, 'Nodes', {
+      vpc,
+      description: 'The nodes of the EMR clusters that Mayfly starts',
+    });
     for (const each of [vpc, group]) Tags.of(each).add(MANAGED_TAG, 'true');
 
     this.instanceRole = new Role(this, 'InstanceRole', { assumedBy: new ServicePrincipal('ec2.amazonaws.com') });
@@ -40,7 +45,7 @@ export class EmrSupport extends Construct {
     const profile = new InstanceProfile(this, 'InstanceProfile', { role: this.instanceRole });
     const serviceRole = new Role(this, 'ServiceRole', {
       assumedBy: new ServicePrincipal('elasticmapreduce.amazonaws.com'),
-      managedPolicies: [ManagedPolicy.fromAwsManagedPolicyName('service-role/AmazonEMRServicePolicy_v2')],
+      managedPolicies: [ManagedPolicy.fromAwsManagedPolicyName(SERVICE_POLICY)],
     });
     allow(serviceRole, ['iam:PassRole'], [this.instanceRole.roleArn]);
 
@@ -61,6 +66,33 @@ export class EmrSupport extends Construct {
     allow(driverRole, ['iam:CreateServiceLinkedRole'], ['*'], {
       StringEquals: { 'iam:AWSServiceName': 'elasticmapreduce.amazonaws.com' },
     });
+
+    const { partition, region, account } = Stack.of(this);
+    const [ownPartition, ownRegion, ownAccount] = Object.entries({
+      Partition: partition,
+      Region: region,
+      AccountId: account,
+    }).map(([name, value]) => (Token.isUnresolved(value) ? `<AWS::${name}>` : value));
+    excuse(
+      driverRole,
+      'IAM5[Resource::*]',
+      'Starting and listing clusters, and making a service role, take no resource.',
+    );
+    excuse(
+      driverRole,
+      `IAM5[Resource::arn:${ownPartition}:elasticmapreduce:${ownRegion}:${ownAccount}:cluster/*]`,
+      "A cluster's id is not known before it starts, so a tag stands for it.",
+    );
+    excuse(
+      serviceRole,
+      `IAM4[Policy::arn:<AWS::Partition>:iam::aws:policy/${SERVICE_POLICY}]`,
+      'It is the policy that EMR asks for, and reaches only what is tagged for it.',
+    );
+    excuse(
+      vpc,
+      'VPC7',
+      'The network holds only short-lived nodes that take no traffic in, and flow logs are paid for.',
+    );
 
     new Rule(this, 'Changes', {
       description: 'Wakes a run when one of its steps, or its cluster, ends.',

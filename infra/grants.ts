@@ -1,5 +1,7 @@
+import { type CfnElement, Stack, Validations } from 'aws-cdk-lib';
 import { type IRole, PolicyStatement } from 'aws-cdk-lib/aws-iam';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
+import type { IConstruct } from 'constructs';
 
 /** The top folders of the bucket in which a role may read, write and delete. */
 export interface Reach {
@@ -18,9 +20,22 @@ export function allow(role: IRole, actions: string[], resources: string[], condi
   role.addToPrincipalPolicy(new PolicyStatement({ actions, resources, conditions }));
 }
 
+/** Tells cdk-nag why one of its AWS Solutions findings stands. */
+export function excuse(scope: IConstruct, finding: string, reason: string): void {
+  Validations.of(scope).acknowledge({ id: `AwsSolutions-${finding}`, reason });
+}
+
 export function allowInBucket(role: IRole, bucket: IBucket, reach: Reach): void {
   // Without the right to list, S3 answers 403 for a key that is not there.
   allow(role, ['s3:ListBucket'], [bucket.bucketArn]);
+  const bucketId = Stack.of(bucket).getLogicalId(bucket.node.defaultChild as CfnElement);
+  for (const folder of new Set<string>(Object.values(reach).flat())) {
+    excuse(
+      role,
+      `IAM5[Resource::<${bucketId}.Arn>/${folder}/*]`,
+      'Keys are named as runs go, so a role is held to a folder.',
+    );
+  }
   for (const [kind, folders] of Object.entries(reach) as [keyof Reach, string[]][]) {
     allow(
       role,

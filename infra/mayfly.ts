@@ -33,7 +33,7 @@ import { keys } from '../src/runtime/keys.js';
 import { addAlarms } from './alarms.js';
 import { EmrSupport } from './emr.js';
 import { functionCode } from './function-code.js';
-import { allow, allowInBucket, type Reach } from './grants.js';
+import { allow, allowInBucket, excuse, type Reach } from './grants.js';
 import type { MayflyProps } from './props.js';
 
 const DAY = Duration.days(1);
@@ -72,7 +72,7 @@ export class Mayfly extends Construct {
     const [wrong] = limits.find(([, most]) => !(Number.isFinite(most) && most >= 0)) ?? [];
     if (wrong) throw new Error(`limits.${wrong} must be a number from 0 up.`);
 
-    this.bucket = this.createBucket(props.workRetention ?? Duration.days(7));
+    this.bucket = this.createBucket(props);
     const { queue, deadLetters } = this.createQueue(driverTimeout);
     this.alerts = new Topic(this, 'Alerts', { enforceSSL: true });
     for (const address of props.alertEmails ?? []) this.alerts.addSubscription(new EmailSubscription(address));
@@ -147,6 +147,14 @@ export class Mayfly extends Construct {
       environment: { [BUCKET_VARIABLE]: this.bucket.bucketName },
     }).addFunctionUrl({ authType: FunctionUrlAuthType.AWS_IAM });
 
+    excuse(this, 'L1', 'The runtime is pinned to the one that the code is built and tested for.');
+    if (!props.accessLogs)
+      excuse(this.bucket, 'S1', 'A shuffle makes many requests, so access logs are left to the accessLogs setting.');
+    const notifier = Stack.of(this).node.children.find(({ node }) => node.id.startsWith('BucketNotificationsHandler'));
+    const logging = 'IAM4[Policy::arn:<AWS::Partition>:iam::aws:policy/service-role/AWSLambdaBasicExecutionRole]';
+    if (notifier)
+      excuse(notifier, logging, "It is CDK's own function, which sets the bucket's notifications at a deploy.");
+
     const address = `s3://${this.bucket.bucketName}`;
     this.output('Bucket', this.bucket.bucketName, BUCKET_OUTPUT);
     this.output('UploadTo', `${address}/input/<job>/`, 'A file that is uploaded here starts a run of that job.');
@@ -160,7 +168,7 @@ export class Mayfly extends Construct {
     this.output('Alerts', this.alerts.topicArn, 'The topic that alerts are sent to.');
   }
 
-  private createBucket(workRetention: Duration): Bucket {
+  private createBucket({ workRetention = Duration.days(7), accessLogs }: MayflyProps): Bucket {
     const expiring = (prefix: string, expiration?: Duration): object => ({
       id: prefix.split('/')[0],
       prefix,
@@ -174,6 +182,7 @@ export class Mayfly extends Construct {
       // A run reads one version of its upload, whatever is written to that key later.
       versioned: true,
       removalPolicy: RemovalPolicy.RETAIN,
+      serverAccessLogsBucket: accessLogs,
       lifecycleRules: [
         ...['work/', keys.requests, EMR_LOGS].map((prefix) => expiring(prefix, workRetention)),
         expiring(keys.leases),

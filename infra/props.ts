@@ -1,6 +1,7 @@
 import type { Duration, Size } from 'aws-cdk-lib';
 import type { Architecture } from 'aws-cdk-lib/aws-lambda';
 import type { RetentionDays } from 'aws-cdk-lib/aws-logs';
+import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import type { Bounds } from '../src/runtime/bounds.js';
 
 /**
@@ -28,6 +29,8 @@ export interface MayflyProps {
   readonly workRetention?: Duration;
   /** @default RetentionDays.ONE_MONTH */
   readonly logRetention?: RetentionDays;
+  /** A bucket for S3's log of who read and wrote what. By default there is no such log. */
+  readonly accessLogs?: IBucket;
   /** Addresses to subscribe to the alerts. Each gets a message that asks it to confirm. */
   readonly alertEmails?: string[];
   /** What one run may use. A job can lower these, and never raise them. @default 200,000 tasks, 200 hand-overs, 12 hours, $20 */

@@ -13,6 +13,8 @@ export const limits = {
   unpackedWorkbookBytes: 400 * MB,
   jobFileBytes: 1 * MB,
   jobDepth: 32,
+  /** Room for a name, a type and several checks for each of the most columns that a table may have. */
+  jobValues: 50_000,
   stages: 200,
   fits: 5000,
   classes: 200,

@@ -2,9 +2,6 @@ import { UserError } from '../common/errors.js';
 import { limits } from '../common/limits.js';
 import { formatCount, formatSize } from '../common/quantities.js';
 
-/** Room for a name, a type and several checks for each of the most columns that a table may have. */
-const MOST_JOB_VALUES = 50_000;
-
 /** Measures a job file as it is read, and stops at the first limit. Checking a job costs far more than reading it. */
 export class Extent {
   private readonly name: string;
@@ -21,12 +18,12 @@ export class Extent {
   }
 
   checkValues(values: number): void {
-    if (values > MOST_JOB_VALUES) this.refuse(`holds more than ${formatCount(MOST_JOB_VALUES)} values`);
+    if (values > limits.jobValues) this.refuse(`holds more than ${formatCount(limits.jobValues)} values`);
   }
 
   /** No job has more lines than it could have values. */
   checkLines(lines: number): void {
-    if (lines > MOST_JOB_VALUES) this.refuse(`has more than ${formatCount(MOST_JOB_VALUES)} lines`);
+    if (lines > limits.jobValues) this.refuse(`has more than ${formatCount(limits.jobValues)} lines`);
   }
 
   addValue(): void {

@@ -38,6 +38,7 @@ const schema = z.looseObject({
   threshold: z.number().min(0).max(1).optional(),
   inputs: z.array(column),
   nulls: z.array(z.string()).optional(),
+  names: z.array(z.string().min(1)).optional(),
   derive: z.array(z.object({ name: z.string(), sql: z.string() })),
   features: z.array(column).min(1),
   preparation: z.object({

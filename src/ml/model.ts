@@ -1,3 +1,4 @@
+import { foldName } from '../common/names.js';
 import type { ColumnType, Reading } from '../input/reading.js';
 import type { Frame, Label, Task } from './data/frame.js';
 import { createEncoder, type Preparation, widthOf } from './features/preparation.js';
@@ -26,6 +27,8 @@ export interface Model {
   /** The columns that a row must have, and how the training data spelt their values and its nulls. */
   inputs: ModelColumn[];
   nulls?: string[];
+  /** The job's names for the columns of a file that has none of its own, in order. */
+  names?: string[];
   /** SQL expressions over the inputs and earlier derived columns. */
   derive: { name: string; sql: string }[];
   /** The inputs and derived columns that the preparation encodes. */
@@ -117,4 +120,17 @@ export function columnsToRead({ inputs, derive, id }: Model): ModelColumn[] {
     type: (!derivedFrom(input.name) && WIDER[input.type]) || input.type,
   }));
   return id?.type === 'text' ? [...columns, { name: id.name, type: id.type }] : columns;
+}
+
+/** How ingest is to read a file for a model. */
+export interface ModelReading {
+  columns: ModelColumn[];
+  /** The ways to name a file's columns by position: as in training, and the same with no target. */
+  namings: string[][];
+}
+
+export function readingFor(model: Model): ModelReading {
+  const { names, target } = model;
+  const namings = names ? [names, names.filter((name) => foldName(name) !== foldName(target.name))] : [];
+  return { columns: columnsToRead(model), namings };
 }

@@ -28,7 +28,7 @@ export interface RankedRow {
   row: number;
   id?: Label | null;
   prediction: Label | null;
-  /** The probability of the positive class or, for a regression, the prediction. */
+  /** The probability of the watched class or, for a regression, the prediction. */
   score: number;
   /** The features that pushed the score most towards risk, each with its share of the gap to a typical row's. */
   reasons: { feature: string; effect: number }[];
@@ -39,7 +39,7 @@ export interface BatchMetrics {
   modelVersion: string;
   /** The name of the id column, if the batch has one. */
   idColumn?: string;
-  /** The score from which a row raises an alert, and how many rows reach it. Left out if the job sets none. */
+  /** The job's `alertAbove` or `alertBelow`, and how many rows reach it, which rank first. Left out if the job sets none. */
   threshold?: number;
   flagged?: number;
   /** The first rows of the table `at_risk`. Empty for a model of more than two classes with no class to watch. */

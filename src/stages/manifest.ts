@@ -1,5 +1,5 @@
 import { MB } from '../common/quantities.js';
-import type { ModelColumn } from '../ml/model.js';
+import type { ModelReading } from '../ml/model.js';
 import type { Blob } from '../runtime/blobs.js';
 import type { RunHeader } from '../runtime/run-state.js';
 import type { TrainingSource } from '../serve/registry.js';
@@ -26,8 +26,8 @@ export interface Manifest extends RunHeader {
   partitionBytes: number;
   /** Set when the input is a job's generated sample. */
   synthetic?: boolean;
-  /** A model that the run applies and does not train, and the columns that it reads. A batch has its version's details. */
-  model?: { key: string; columns: ModelColumn[]; details?: string };
+  /** A model that the run applies and does not train, and how it reads rows. A batch has its version's details. */
+  model?: { key: string; reading: ModelReading; details?: string };
   source?: TrainingSource;
 }
 

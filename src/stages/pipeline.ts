@@ -18,7 +18,7 @@ import { inputNames, kindOf, stageOrder } from './job.js';
 import type { Manifest } from './manifest.js';
 import { type Metrics, tableMetrics } from './metrics.js';
 import { publishFiles } from './publish.js';
-import { writeReport } from './report.js';
+import { loadReport, writeReport } from './report.js';
 import { prepareVersion, servedStage } from './serving/register.js';
 import { inStage, type StageContext, type StageResult } from './stage.js';
 import { exportTable } from './tables/export.js';
@@ -52,7 +52,7 @@ export class Pipeline implements Program {
     const { manifest, resources } = this;
     this.scheduler = scheduler;
     const order = await stageOrder(manifest.definition);
-    const surveyed = await this.survey();
+    const [surveyed] = await Promise.all([this.survey(), loadReport()]);
     // Reading a small input is no heavy work, and the check after it is the surer one.
     if ([...surveyed.values()].some(({ estimate }) => estimate.parts.length > 1))
       await this.forecastFrom(surveyed, order);
@@ -145,7 +145,7 @@ export class Pipeline implements Program {
     const surveys = Object.entries(inputs).map(async ([name, files]) => {
       const main = name === MAIN_TABLE;
       const { checks: _, ...options } = main ? definition.input : definition.inputs[name];
-      return [name, await surveyInput(this.context(name), files, options, main ? model?.columns : undefined)] as const;
+      return [name, await surveyInput(this.context(name), files, options, main ? model?.reading : undefined)] as const;
     });
     return new Map(await Promise.all(surveys));
   }

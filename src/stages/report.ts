@@ -4,9 +4,11 @@ import type { Store } from '../runtime/store.js';
 import type { Program } from '../runtime/turn.js';
 import type { Metrics } from './metrics.js';
 
-/** The charting library is slow to load, so only a process that writes a report loads it. */
+/** The charting library is slow to load, so only a driver loads it, and does so while it waits for workers. */
+export const loadReport = (): Promise<typeof import('../report/index.js')> => import('../report/index.js');
+
 export async function writeReport(store: Store, input: ReportInput): Promise<void> {
-  const html = (await import('../report/index.js')).renderReport(input);
+  const html = (await loadReport()).renderReport(input);
   await store.put(`${keys.published(input.metrics)}report.html`, Buffer.from(html));
 }
 

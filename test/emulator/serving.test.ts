@@ -56,7 +56,14 @@ describeWith(python, 'a deployed model', () => {
     const signer = await new LambdaClient({}).config.signer();
     const post = async (body, job = 'risk') => {
       const { protocol, hostname, host, pathname: path, href } = new URL(`${api}/${job}/predict`);
-      const request = { protocol, hostname, path, method: 'POST', body: JSON.stringify(body), headers: { host, 'content-type': 'application/json' } };
+      const request = {
+        protocol,
+        hostname,
+        path,
+        method: 'POST',
+        body: JSON.stringify(body),
+        headers: { host, 'content-type': 'application/json' },
+      };
       const response = await fetch(href, await signer.sign(request));
       return { status: response.status, body: await response.json() };
     };

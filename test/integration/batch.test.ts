@@ -160,3 +160,18 @@ it.each([
   expect(atRisk.slice(0, 10).filter(({ row }) => rows[row - 1].fails)).toHaveLength(10);
   expect([atRisk[0].reasons[0].feature, flagged > 10, flagged < 100, live.rows]).toEqual(['fails', true, true, 200]);
 });
+
+it('a batch with no header is read by the names of its job, with or without its target', async () => {
+  const store = new FolderStore(folderWith());
+  const bare = (rows) => fileWith(csvOf(rows).replace(/.*\n/, ''));
+  const own = studentsJob({}, { input: { id: 'id', names: Object.keys(fresh(1)[0]) } });
+  await runJob(own, bare(students(200)), { store });
+  const rows = fresh(20);
+  const expected = (await loadModel('students', { store: store.location }).predict(rows)).map(
+    ({ id, probability }) => ({ id, probability }),
+  );
+  const reordered = rows.map(({ grade, ...rest }) => ({ grade, ...rest }));
+  for (const file of [bare(rows), bare(without(rows, 'fails')), fileOf(reordered)]) {
+    expect(await (await runJob(own, file, { store, kind: 'batch' })).rows('predictions')).toMatchObject(expected);
+  }
+});

@@ -6,7 +6,7 @@ import { UserError } from '../../common/errors.js';
 import { findNamed } from '../../common/names.js';
 import { MB, parseSize, sum } from '../../common/quantities.js';
 import { MAIN_TABLE } from '../../job/schema.js';
-import { columnsToRead } from '../../ml/model.js';
+import { readingFor } from '../../ml/model.js';
 import { decodeModel } from '../../ml/model-format.js';
 import { keys } from '../../runtime/keys.js';
 import { runIdFor } from '../../runtime/run-state.js';
@@ -82,7 +82,7 @@ async function keepModel(store: Store, runId: string, body: Buffer): Promise<Man
   const key = `${keys.work(runId)}model.json`;
   const model = decodeModel(body, 'The model');
   await store.put(key, body);
-  return { key, columns: columnsToRead(model) };
+  return { key, reading: readingFor(model) };
 }
 
 /** The scripts and JARs that lie beside a job, each with its content. */

@@ -1,7 +1,8 @@
 import { UserError } from '../../common/errors.js';
+import { findSimilar } from '../../common/names.js';
 import { pack } from '../../common/pack.js';
 import type { ReadOptions } from '../../input/options.js';
-import type { ModelColumn } from '../../ml/model.js';
+import type { ModelReading } from '../../ml/model.js';
 import type { AnyOperation } from '../../runtime/task.js';
 import type { InputFile } from '../manifest.js';
 import type { StageContext } from '../stage.js';
@@ -10,7 +11,7 @@ import { parquetInput } from './parquet.js';
 import { convertOperation, probeOperation } from './parquet-tasks.js';
 import { parseOperation } from './parse.js';
 import { rejectedOperation } from './rejected.js';
-import { type Survey, surveyOperation } from './survey.js';
+import { type Survey, surveyOperation, type TextSurvey } from './survey.js';
 import { textInput } from './text.js';
 
 export const ingestOperations: AnyOperation[] = [
@@ -26,7 +27,7 @@ export async function surveyInput(
   context: StageContext,
   files: readonly InputFile[],
   options: ReadOptions,
-  trainedOn?: readonly ModelColumn[],
+  model?: ModelReading,
 ): Promise<SurveyedInput> {
   const groups = pack(files, ({ bytes }) => bytes, context.manifest.partitionBytes);
   const surveys = (
@@ -45,7 +46,14 @@ export async function surveyInput(
     );
   }
   if (parquet.length > 0) return parquetInput(context, parquet, options);
-  if (text.length > 0) return textInput(context, text, options, trainedOn);
+  if (text.length > 0)
+    return textInput(context, text, { names: model && namingFor(text[0].survey, model), ...options }, model?.columns);
   const what = files.length === 1 ? `${files[0].name} is empty` : `All ${files.length} files of the input are empty`;
   throw new UserError('empty-input', `${what}. Check that the export or upload finished.`);
+}
+
+/** A file that names none of a model's columns gets the names of its training data, if it has as many columns. */
+function namingFor({ layout }: TextSurvey, { columns, namings }: ModelReading): string[] | undefined {
+  if (layout.firstRow.some((cell) => findSimilar(columns, cell))) return undefined;
+  return namings.find(({ length }) => length === layout.width);
 }

@@ -1,4 +1,4 @@
-import { columnsToRead } from '../../ml/model.js';
+import { readingFor } from '../../ml/model.js';
 import { requireDocument, type Store } from '../../runtime/store.js';
 import { BATCH_STAGE, type BatchMetrics } from '../../serve/batch-metrics.js';
 import { modelKey, type Registry, requireRegistry, versionNamed } from '../../serve/registry.js';
@@ -28,7 +28,7 @@ export async function batchJob(store: Store, name: string, job?: Job): Promise<P
     input: { nulls: model.nulls, onBadRow: input.onBadRow, ...serving.input },
     stages: { [BATCH_STAGE]: { kind: 'score' } },
   });
-  return { definition, model: { key, columns: columnsToRead(model), details: detailsKey(name, current) } };
+  return { definition, model: { key, reading: readingFor(model), details: detailsKey(name, current) } };
 }
 
 /** A job as it was when it was last trained, less any functions that it had. */

@@ -48,6 +48,7 @@ export function assembleModel(
     threshold: refit.threshold,
     inputs: table.columns.filter(({ name }) => needed.includes(name)).map(asRead),
     nulls: definition.input.nulls,
+    names: definition.input.names,
     derive: columns.derive.filter(({ name }) => needed.includes(name)),
     features,
     preparation: { ...refit.preparation, encoders },
