@@ -32,7 +32,17 @@ async function cached(name, write) {
  * @returns {Promise<string>} a file of the gpa job's generated rows
  */
 export function gpaFile(rows) {
-  return cached(`gpa-${rows}.csv`, (path) => pipeline(sampleChunks(gpa, rows), createWriteStream(path)));
+  return sampleFile('gpa', gpa, rows);
+}
+
+/**
+ * @param {string} job
+ * @param {import('../src/engines/local/find-job.js').SampleModule} sample
+ * @param {number} rows
+ * @returns {Promise<string>} a file of a reference job's generated rows
+ */
+export function sampleFile(job, sample, rows) {
+  return cached(`${job}-${rows}.csv`, (path) => pipeline(sampleChunks(sample, rows), createWriteStream(path)));
 }
 
 /**

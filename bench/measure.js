@@ -12,13 +12,15 @@ import { dataFolder } from './data.js';
  * @typedef {{ seconds: number, workerMB: number, metrics: Metrics }} Measured
  */
 
+export const MAYFLY = join(root, 'bin/mayfly.js');
+
 /**
  * Runs a whole process, and parses the JSON that it prints.
  * @param {string} command
  * @param {string[]} args
  * @returns {{ seconds: number, output: unknown }}
  */
-function timed(command, args) {
+export function timed(command, args) {
   const started = performance.now();
   const { status, stdout, stderr } = spawnSync(command, args, {
     cwd: dataFolder,
@@ -41,15 +43,7 @@ export function runMayfly(job, ...args) {
   writeFileSync(file, JSON.stringify(job));
   try {
     const what = typeof job === 'string' ? job : file;
-    const { seconds, output } = timed(process.execPath, [
-      join(root, 'bin/mayfly.js'),
-      'run',
-      what,
-      '--store',
-      folder,
-      '--json',
-      ...args,
-    ]);
+    const { seconds, output } = timed(process.execPath, [MAYFLY, 'run', what, '--store', folder, '--json', ...args]);
     const metrics = /** @type {Metrics} */ (output);
     return { seconds, workerMB: Math.round((metrics.work?.peakWorkerMemoryBytes ?? 0) / 2 ** 20), metrics };
   } finally {

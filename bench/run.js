@@ -2,7 +2,17 @@
 import { cpus, totalmem } from 'node:os';
 import { prepareCheckout } from '../scripts/prepare-checkout.js';
 
-const CASES = ['reference', 'ingest', 'amplab', 'train-large', 'gpa-spark', 'auto', 'faults'];
+const CASES = [
+  'reference',
+  'ingest',
+  'amplab',
+  'train-large',
+  'gpa-spark',
+  'auto',
+  'serving',
+  'spark-engine',
+  'faults',
+];
 
 const asked = process.argv.slice(2);
 const unknown = asked.find((name) => !CASES.includes(name));

@@ -1,3 +1,4 @@
+import type { Chart } from './job/chart.js';
 import type { JobDefinition } from './stages/job.js';
 import type { Data, MapReduceFunctions, Row } from './stages/map-reduce/functions.js';
 
@@ -10,7 +11,7 @@ export function defineJob(job: JobDefinition): JobDefinition {
 
 /** A `mapReduce` stage whose keys, values and rows have the types that you name. */
 export function mapReduce<Key extends Data, Value extends Data, Input = Row>(
-  stage: MapReduceFunctions<Key, Value, Input> & { from?: string },
+  stage: MapReduceFunctions<Key, Value, Input> & { from?: string; chart?: Chart },
 ): JobDefinition['stages'][string] {
   return { kind: 'mapReduce', ...(stage as unknown as MapReduceFunctions) };
 }

@@ -10,6 +10,8 @@ export interface ReportInput {
   metrics: Metrics;
   /** The job's own words about itself. */
   description?: string;
+  /** The name of the main input's first file. */
+  inputName?: string;
   /** By stage, the first rows of its table. A wide table gives fewer, and long text is cut short. */
   previews: Record<string, Json[][]>;
   /** The paths of the run's other files, from the folder that the report is in. */

@@ -74,13 +74,13 @@ function columnKinds({ columns }: InputMetrics): string {
   return numbers === columns.length ? 'all numeric' : `${formatCount(numbers)} numeric`;
 }
 
-function facts(metrics: Metrics): Html {
+function facts(metrics: Metrics, inputName?: string): Html {
   const { input, engine, submittedAt, endedAt } = metrics;
   return tiles([
     input && {
       label: 'Rows',
       value: formatCount(input.rows),
-      detail: `in ${counted(input.files, 'file')} of ${formatSize(input.bytes)}`,
+      detail: `in ${input.files === 1 && inputName ? clipped(inputName, 40) : counted(input.files, 'file')} (${formatSize(input.bytes)})`,
     },
     input && {
       label: 'Columns',
@@ -97,7 +97,7 @@ function facts(metrics: Metrics): Html {
 }
 
 /** What a busy reader needs: what ran on what, how it came out, and what to beware of. */
-export function opening({ metrics, description }: ReportInput): Html {
+export function opening({ metrics, description, inputName }: ReportInput): Html {
   const { job, status, synthetic, error, endedAt } = metrics;
   // That the data is synthetic has a banner of its own.
   const warnings = metrics.warnings.filter(({ code }) => code !== 'synthetic-data');
@@ -108,7 +108,7 @@ export function opening({ metrics, description }: ReportInput): Html {
     synthetic &&
       html`<p class="callout sample"><b>This data is synthetic.</b> The input is a generated sample, and these results describe no real people.</p>`,
     error && guarded('The error', () => failurePart(error, metrics)),
-    guarded('The summary', () => facts(metrics)),
+    guarded('The summary', () => facts(metrics, inputName)),
     guarded('The result', () => findings(metrics)),
     guarded('The warnings', () => warningsPart(warnings)),
   ];

@@ -75,6 +75,7 @@ export class Pipeline implements Program {
     await writeReport(this.store, {
       metrics: outcome as Metrics,
       description: this.manifest.definition.description,
+      inputName: this.manifest.inputs[MAIN_TABLE]?.[0].name,
       previews: Object.fromEntries(this.previews),
       files: this.published,
       tasks: this.scheduler?.records ?? [],

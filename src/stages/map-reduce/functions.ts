@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { chartSchema } from '../../job/chart.js';
 import { MAIN_TABLE } from '../../job/schema.js';
 import type { TaskContext } from '../../runtime/task.js';
 
@@ -28,6 +29,7 @@ export const mapReduceSchema = z.strictObject({
   map: fn<MapReduceFunctions['map']>(),
   combine: fn<NonNullable<MapReduceFunctions['combine']>>().optional(),
   reduce: fn<MapReduceFunctions['reduce']>(),
+  chart: chartSchema.optional(),
 });
 
 /** Names a stage's functions, which a manifest cannot hold. */
