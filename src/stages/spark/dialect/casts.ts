@@ -1,6 +1,7 @@
 import { literal } from '../../../sql/text.js';
 import { cast, failWhen, isDecimal, isMoment, isNumber, isWhole, untranslatable } from './operand.js';
 
+const BIGINT_DIGITS = 18;
 const DAY = '[0-9]{4}-[0-9]{1,2}-[0-9]{1,2}';
 
 /** By type, the text that both engines read alike. Each takes further forms of its own. */
@@ -18,6 +19,12 @@ export function convert(sql: string, from: string, to: string): string {
   // DuckDB rounds to a whole number where Spark cuts: a double's half to even, and a decimal's away from zero.
   if (isWhole(to) && from === 'DOUBLE' && to !== 'HUGEINT') return cast(`rint(${sql})`, to);
   if (isWhole(to) && isDecimal(from)) return cast(`round(${sql})`, to);
+  const [width, scale] = (to.match(/\d+/g) ?? []).map(Number);
+  // Spark would round the double's shortest decimal form, where DuckDB rounds its product with a power of ten.
+  if (from === 'DOUBLE' && isDecimal(to) && width <= BIGINT_DIGITS) {
+    const units = cast(`round(${sql} * ${constant(`1e${scale}`, 'DOUBLE')})`, 'BIGINT');
+    return cast(`${units} * ${constant(`1e-${scale}`, `DECIMAL(${scale + 1},${scale})`)}`, to);
+  }
   if (to === 'BOOLEAN' && isNumber(from)) return `(${sql} <> 0)`;
   const plain =
     (to === 'DOUBLE' && isNumber(from)) ||
