@@ -38,7 +38,7 @@ export async function initCommand(file: string | undefined, flags: InitFlags): P
   const paths = [...projectFiles({ name, input: '' }).keys(), jobPath(name), TARBALL];
   const folder = chooseFolder(flags.dir, name, file === undefined ? [...paths, EXAMPLE.path] : paths);
   const input = file === undefined ? EXAMPLE.path : pathFrom(folder, file);
-  const project = { name, input: shellWord(input) ?? 'FILE', trains: target !== undefined };
+  const project = { name, input: (input && shellWord(input)) ?? 'FILE', trains: target !== undefined };
   const files = new Map<string, string | Buffer>(projectFiles(project));
 
   const scratch = await mkdtemp(join(tmpdir(), 'mayfly-init-'));
@@ -59,7 +59,7 @@ export async function initCommand(file: string | undefined, flags: InitFlags): P
   }
   await writeFiles(folder, files);
 
-  const source = `${counted(profile.columns.length, 'column')} of ${file ?? `${EXAMPLE.path}, which is synthetic`}`;
+  const source = `${counted(profile.columns.length, 'column')} of ${file === undefined ? 'a synthetic sample' : file === '-' ? 'standard input' : file}`;
   const move = folder === '.' ? [] : [`cd ${shellWord(folder) ?? 'FOLDER'}`];
   const fields: Field[] = [
     ['Job', `${jobPath(name)}, drafted from the ${source}`],

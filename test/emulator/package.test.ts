@@ -129,7 +129,7 @@ describeWith(git, 'the package', () => {
     });
 
     it('is a library with types, and exports the schema', async () => {
-      await tsc('--strict --skipLibCheck --module nodenext --target es2023 --outDir built program.ts', homes[way]);
+      await tsc('--strict --module nodenext --target es2023 --outDir built program.ts', homes[way]);
       expect(JSON.parse(await type('node built/program.js', homes[way]))).toEqual([60, 'no', 'yes']);
       expect(await type(`node -p "require('mayfly/job.schema.json').required.join()"`, homes[way])).toMatch(
         /^name,stages\s*$/,

@@ -44,8 +44,9 @@ export async function writeFiles(folder: string, files: ReadonlyMap<string, stri
   }
 }
 
-/** An input's path as it is to be typed in the project's folder. */
-export function pathFrom(folder: string, input: string): string {
+/** An input's path as it is to be typed in the project's folder. A pipe has none. */
+export function pathFrom(folder: string, input: string): string | undefined {
+  if (input === '-' || /^\/dev\/(stdin$|fd\/)/.test(input)) return undefined;
   return isS3(input) || isAbsolute(input) ? input : relative(folder, input) || '.';
 }
 

@@ -35,7 +35,14 @@ export function projectFiles(project: Project): Map<string, string> {
     'app.js': app(project),
     'cdk.json': json({ app: 'node app.js', versionReporting: false }),
     'tsconfig.json': json({
-      compilerOptions: { target: 'ES2023', module: 'NodeNext', strict: true, skipLibCheck: true, noEmit: true },
+      compilerOptions: {
+        target: 'ES2023',
+        module: 'NodeNext',
+        types: ['node'],
+        strict: true,
+        skipLibCheck: true,
+        noEmit: true,
+      },
       include: ['jobs'],
     }),
     '.vscode/settings.json': json({

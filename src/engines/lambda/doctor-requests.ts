@@ -1,5 +1,5 @@
 import { codeOf, messageOf } from '../../common/errors.js';
-import { requestHandler, statusOf } from './client-config.js';
+import { mayPass, requestHandler, statusOf } from './client-config.js';
 
 const PATIENCE_MILLISECONDS = 5000;
 
@@ -17,13 +17,18 @@ export function impatient(): { maxAttempts: number; requestHandler: object } {
 
 /** Whether a request failed without the service having judged it. */
 export function isUnanswered(error: unknown): boolean {
-  return ![400, 401, 403].includes(statusOf(error) ?? 0);
+  return mayPass(error) || ![400, 401, 403].includes(statusOf(error) ?? 0);
+}
+
+function causeOf(error: unknown): string {
+  if (error instanceof Error && error.name === 'TimeoutError' && !codeOf(error)) return 'timed out';
+  // Node tries each of a host's addresses, and gives their errors no common message.
+  return (error instanceof AggregateError && codeOf(error)) || messageOf(error).split('\n')[0];
 }
 
 /** What to say of a request that failed. `actions` are the IAM permissions that it needs. */
 export function failedRequest(error: unknown, actions: string): Verdict {
-  const [first] = messageOf(error).split('\n');
-  const cause = error instanceof AggregateError ? (codeOf(error) ?? first) : first;
+  const cause = causeOf(error);
   if (!isUnanswered(error))
     return { status: 'failed', message: `AWS refused: ${cause}`, fix: `Use credentials that allow ${actions}.` };
   const endpoint = process.env.AWS_ENDPOINT_URL;

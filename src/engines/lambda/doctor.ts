@@ -92,6 +92,7 @@ async function checkBootstrap(): Promise<Verdict> {
 function missingStack(error: unknown): Verdict {
   if (codeOf(error) === 'aws-access') return { status: 'failed', message: messageOf(error), fix: 'Try again.' };
   const [message, ...cure] = messageOf(error).split(/(?<=\.) /);
+  if (codeOf(error) === 'no-stack' && !/cdk deploy/.test(cure.join())) cure.push('Or deploy it with: npx cdk deploy');
   return { status: 'failed', message, fix: cure.join(' ') };
 }
 
