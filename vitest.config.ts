@@ -16,18 +16,14 @@ const env = {
   CDK_DISABLE_CLI_TELEMETRY: 'true',
 };
 
-const project = (name: string, timeout: number, more: object = {}): object => ({
+const project = (name: string, timeout: number): object => ({
   resolve: { alias: { mayfly: fileURLToPath(new URL('src/index.ts', import.meta.url)) } },
-  test: { name, env, include: [`test/${name}/**/*.test.ts`], testTimeout: timeout, hookTimeout: timeout, ...more },
+  test: { name, env, include: [`test/${name}/**/*.test.ts`], testTimeout: timeout, hookTimeout: timeout },
 });
 
 export default defineConfig({
   test: {
     maxWorkers: 2,
-    projects: [
-      project('unit', MINUTE),
-      project('integration', 5 * MINUTE),
-      project('emulator', 10 * MINUTE, { globalSetup: 'test/support/install-emulators.ts' }),
-    ],
+    projects: [project('unit', MINUTE), project('integration', 5 * MINUTE), project('emulator', 10 * MINUTE)],
   },
 });

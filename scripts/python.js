@@ -1,8 +1,8 @@
 // @ts-check
 import { spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { existsSync, rmSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { root } from './prepare-checkout.js';
 
 /** What tests and benchmarks install from PyPI. Each set has an environment of its own under .cache/. */
@@ -13,7 +13,8 @@ const REQUIREMENTS = {
   localstack: ['localstack-core[runtime]==4.7.0', 'cbor2==5.7.1', 'pyopenssl==25.3.0', 'localstack-twisted==24.3.0'],
   lint: ['ruff==0.17.8', 'mypy==2.5.0'],
   spark: ['pyspark==3.5.4', 'numpy==1.26.4', 'sqlglot==30.41.0', 'setuptools>=70'],
-  moto: ['moto[server]==5.2.7'],
+  // Its `server` extra would bring what every other service needs too.
+  moto: ['moto==5.2.7', 'flask==3.1.3', 'flask-cors==6.0.5'],
   onnx: ['onnxruntime==1.32.0', 'onnx==1.24.0'],
   peers: ['pyspark==3.5.4', 'numpy==1.26.4', 'scikit-learn==1.9.1', 'pandas==3.0.6', 'setuptools>=70'],
 };
@@ -41,7 +42,47 @@ export function pythonEnvironment(name) {
   );
   const bin = join(folder, process.platform === 'win32' ? 'Scripts' : 'bin');
   const done = join(folder, 'installed');
-  if (existsSync(done)) return bin;
+  while (!existsSync(done)) {
+    if (!claim(`${folder}.lock`)) continue;
+    try {
+      if (!existsSync(done)) install(packages, folder, bin);
+      writeFileSync(done, '');
+    } finally {
+      rmSync(`${folder}.lock`, { force: true });
+    }
+  }
+  return bin;
+}
+
+/**
+ * Suites run side by side, and only one may install a set. Each of the others waits a moment here, and asks again.
+ * @param {string} lock
+ * @returns {boolean} whether this process now has the lock
+ */
+function claim(lock) {
+  mkdirSync(dirname(lock), { recursive: true });
+  try {
+    writeFileSync(lock, String(process.pid), { flag: 'wx' });
+    return true;
+  } catch (error) {
+    if (/** @type {NodeJS.ErrnoException} */ (error).code !== 'EEXIST') throw error;
+  }
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 500);
+  try {
+    process.kill(Number(readFileSync(lock, 'utf8')) || Number.NaN, 0);
+  } catch {
+    rmSync(lock, { force: true });
+  }
+  return false;
+}
+
+/**
+ * @param {string[]} packages
+ * @param {string} folder
+ * @param {string} bin
+ * @returns {void}
+ */
+function install(packages, folder, bin) {
   console.error(`Installing ${packages[0]} into ${folder}…`);
   rmSync(folder, { recursive: true, force: true });
   const steps = [
@@ -52,6 +93,4 @@ export function pythonEnvironment(name) {
     const { status, stderr, error } = spawnSync(command, args, { encoding: 'utf8' });
     if (status !== 0) throw new Error(`Could not install ${packages[0]}: ${stderr ?? error}`);
   }
-  writeFileSync(done, '');
-  return bin;
 }
