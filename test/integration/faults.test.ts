@@ -87,6 +87,22 @@ const BREAKAGES = [
     shown: /the alerts were/,
   },
   {
+    name: 'spends its stalls on one outage',
+    scenario: 'an outage of Lambda',
+    file: 'src/engines/lambda/dispatcher.ts',
+    right: '!turn.repeated',
+    wrong: 'true',
+    shown: /failed with stalled/,
+  },
+  {
+    name: 'forgets why it refused an upload',
+    scenario: 'an upload for no job',
+    file: 'src/engines/lambda/dispatcher.ts',
+    right: 'keys.refusal(run)',
+    wrong: '"nowhere"',
+    shown: /failed with work-expired/,
+  },
+  {
     name: 'never sweeps',
     scenario: 'the store never takes a write',
     file: 'src/engines/lambda/dispatcher.ts',

@@ -1,5 +1,3 @@
-import { keys } from '../../../src/runtime/keys.js';
-import { requestCancel } from '../../../src/runtime/lease.js';
 import { isWrite } from './injector.js';
 import { JOBS } from './jobs.js';
 import { MINUTE } from './virtual-clock.js';
@@ -109,21 +107,8 @@ export const SCENARIOS = [
       s.uploadTwenty();
     },
   ],
-  [
-    'a run is cancelled',
-    2,
-    ANY,
-    (s) => {
-      const { store } = s.account;
-      s.upload({ failure: /^cancelled/ });
-      s.atSomeStep((driver) => {
-        for (const key of store.keysUnder(keys.leases)) {
-          void requestCancel(store, store.document(key).header.runId).then(() => s.faults.note('cancel'));
-        }
-        if (s.random.uniform() < 0.5) driver.kill();
-      }, /invoke|copy|put (results|scores|models)|putIf models/);
-    },
-  ],
+  ['a run is cancelled as it works', 1, ANY, (s) => s.cancel(/invoke/)],
+  ['a run is cancelled as it publishes', 1, ANY, (s) => s.cancel(/copy|put (results|scores|models)|putIf models/)],
   ['always out of memory', 0.5, ANY, (s) => s.curse('worker: out of memory', /^worker-memory: .*workerMemory/)],
   ['always out of disk', 0.5, QUICK, (s) => s.curse('worker: out of disk', /^worker-disk: .*workerDisk/)],
   ['always dying', 0.5, QUICK, (s) => s.curse('worker: dies during its write', /^worker-died: .*4 times/)],

@@ -1,4 +1,5 @@
 import { keys } from '../../../src/runtime/keys.js';
+import { requestCancel } from '../../../src/runtime/lease.js';
 import { STORE_FAULTS, WORKER_FAULTS } from './injector.js';
 import { JOBS } from './jobs.js';
 import { MINUTE, SECOND } from './virtual-clock.js';
@@ -99,6 +100,17 @@ export class Schedule {
     const operation = this.random.pick(this.faultFree(this.what, 0).operations);
     this.faults.curse = (request) => request.operation === operation && fate;
     this.upload({ failure, mustFail: true });
+  }
+
+  /** Asks for the run to be cancelled at some step, where its driver may also die. It may still succeed. */
+  cancel(among) {
+    const { store } = this.account;
+    this.upload({ failure: /^cancelled/ });
+    this.atSomeStep((driver) => {
+      const [key] = store.keysUnder(keys.leases);
+      void requestCancel(store, store.document(key).header.runId).then(() => this.faults.note('cancel'));
+      if (this.random.uniform() < 0.5) this.kill(driver);
+    }, among);
   }
 
   /** Changes an input while its run is reading it. */

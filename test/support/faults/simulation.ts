@@ -59,7 +59,7 @@ async function playFaultFree(what, edition) {
   const table = run?.files.get('tables/out.csv')?.[0].body.toString();
   const alerts = account.alerts.map(({ kind }) => kind).sort();
   const due = { batch: 'at-risk,drift', broken: 'failed', nobody: 'failed' }[what] ?? '';
-  if (!run || String(alerts) !== due || (answer && table !== answer)) {
+  if (!run || String(alerts) !== due || (answer && (table !== answer || run.work.shuffledBytes === 0))) {
     throw new Error(`The fault-free run of ${what} is wrong: ${account.wrongs} ${alerts} ${table} ${run?.results}`);
   }
   const operations = [...new Set(account.requests.map(({ operation }) => operation))];
