@@ -19,7 +19,7 @@ import { NUMBER_RULES } from './numbers.js';
 import { cast, type Operand, type Rule, untranslatable } from './operand.js';
 import { PATTERN_RULES } from './patterns.js';
 import { TEXT_RULES } from './texts.js';
-import { overClause, type WindowCall, windowFunction } from './windows.js';
+import { overClause, type Ties, type WindowCall, windowFunction, withoutPlace } from './windows.js';
 
 /** The further fields of DuckDB's syntax tree that are read here. */
 interface Node extends Expression {
@@ -66,8 +66,7 @@ export interface Surroundings {
   types: ReadonlyMap<Id, string>;
   /** By view, the relation that holds a subquery's rows. */
   subqueries: ReadonlyMap<string, string>;
-  /** Sort keys that settle the ties in a window. */
-  ties: readonly string[];
+  ties: Ties;
 }
 
 /**
@@ -185,8 +184,9 @@ class Rewriter {
   private async aggregate(node: Node, type: string, filter?: Expression | null, over = ''): Promise<string> {
     const name = (node.function_name as string).toLowerCase();
     if (!Object.hasOwn(AGGREGATE_RULES, name)) throw unknown(name);
-    const [order, ...further] = node.order_bys?.orders ?? [];
-    if (order && (further.length > 0 || keyOf(order.expression) !== keyOf(node.children?.[0] ?? {}))) {
+    const orders = withoutPlace(node.order_bys?.orders ?? [], this.around.ties);
+    const [order] = orders;
+    if (orders.some(({ expression }) => keyOf(expression) !== keyOf(node.children?.[0] ?? {}))) {
       throw untranslatable(`it orders ${name}() by something other than its value`);
     }
     const args = await Promise.all((node.children ?? []).map(this.operand));

@@ -1,5 +1,6 @@
 import { directionOf, integerOf } from '../../../sql/plan-select.js';
-import type { Expression, Order } from '../../../sql/syntax.js';
+import { type Expression, keyOf, type Order } from '../../../sql/syntax.js';
+import { bareId } from '../../../sql/workbench.js';
 import { type Operand, untranslatable } from './operand.js';
 
 /** What DuckDB's syntax tree has for a window function. */
@@ -15,6 +16,16 @@ export interface WindowCall extends Expression {
   filter_expr: Expression | null;
   ignore_nulls: boolean;
   exclude_clause: string;
+}
+
+/** The planner settles ties with the column `place`, which in Spark these sort keys stand for. */
+export interface Ties {
+  place?: string;
+  keys: readonly string[];
+}
+
+export function withoutPlace(orders: readonly Order[], { place }: Ties): Order[] {
+  return orders.filter(({ expression }) => place === undefined || bareId(expression) !== place);
 }
 
 type Translate = (expression: Expression) => Promise<Operand>;
@@ -40,17 +51,17 @@ function frameOf({ start, end, start_expr, end_expr }: WindowCall): string {
   return `${rows ? 'ROWS' : 'RANGE'} BETWEEN ${edge(start, start_expr)} AND ${edge(end, end_expr)}`;
 }
 
-/** The OVER clause. `ties` orders the rows that the window's own keys leave equal, wherever that would show. */
-export async function overClause(call: WindowCall, ties: readonly string[], translate: Translate): Promise<string> {
-  if (call.exclude_clause !== 'NO_OTHER' || call.distinct || call.arg_orders?.length || call.ignore_nulls) {
+/** The OVER clause, with ties settled wherever they would show. */
+export async function overClause(call: WindowCall, ties: Ties, translate: Translate): Promise<string> {
+  const [orders, own] = [call.orders, call.arg_orders ?? []].map((list) => withoutPlace(list, ties));
+  const ownOrder = own.length > 0 && keyOf(own) !== keyOf(orders);
+  if (call.exclude_clause !== 'NO_OTHER' || call.distinct || ownOrder || call.ignore_nulls) {
     throw untranslatable('it has a window with EXCLUDE, DISTINCT, IGNORE NULLS or an ORDER BY among its arguments');
   }
   const name = call.function_name as string;
   const sqlOf = async (expression: Expression): Promise<string> => (await translate(expression)).as();
   const partitions = await Promise.all((call.partitions ?? []).map(sqlOf));
-  const keys = await Promise.all(
-    call.orders.map(async (order) => `${await sqlOf(order.expression)} ${directionOf(order)}`),
-  );
+  const keys = await Promise.all(orders.map(async (order) => `${await sqlOf(order.expression)} ${directionOf(order)}`));
   const framed = !BY_RANK.test(name) && !BY_POSITION.test(name);
   // With no ORDER BY, all of a partition's rows are peers.
   const whole = keys.length === 0 && !`${call.start} ${call.end}`.includes('_ROWS');
@@ -59,7 +70,7 @@ export async function overClause(call: WindowCall, ties: readonly string[], tran
   if (picks && frame.startsWith('RANGE') && !(name.startsWith('first') && call.start === 'UNBOUNDED_PRECEDING')) {
     throw untranslatable(`it has ${name}() over a RANGE, where the row that it picks is left open`);
   }
-  if (BY_POSITION.test(name) || picks || (frame.startsWith('ROWS') && !whole)) keys.push(...ties);
+  if (BY_POSITION.test(name) || picks || (frame.startsWith('ROWS') && !whole)) keys.push(...ties.keys);
   // Spark wants some order wherever there is a frame or a rank.
   const order = `ORDER BY ${keys.join(', ') || "''"}`;
   return `OVER (${partitions.length > 0 ? `PARTITION BY ${partitions.join(', ')} ` : ''}${order} ${frame})`;
