@@ -104,7 +104,7 @@ describeWith(git, 'the package', () => {
     await Promise.all(Object.entries(SPECS).map(install));
   });
 
-  describe.each(Object.keys(SPECS))('installed from %s', (way) => {
+  describe.concurrent.each(Object.keys(SPECS))('installed from %s', (way) => {
     const mayfly = (args) => type(`npx mayfly ${args}`, homes[way]);
 
     it('comes without the CDK, and with the SDK clients that it was tested with', () => {
