@@ -21,7 +21,7 @@ const WORDS_JOB = `
 import { defineJob, mapReduce } from 'mayfly';
 import { split } from 'splitter';
 import { existsSync, writeFileSync } from 'node:fs';
-if (process.env.AWS_SDK_UA_APP_ID === 'mayfly-driver') writeFileSync(PIDS + '/driver', String(process.pid));
+if (process.env.AWS_SDK_UA_APP_ID?.startsWith('mayfly-driver')) writeFileSync(PIDS + '/driver', String(process.pid));
 export default defineJob({ name: 'words', stages: { counts: mapReduce<string, number, { text: string }>({
   async map(row, emit) {
     if (row.text === 'boom') throw new Error('the map broke');
@@ -242,7 +242,7 @@ describeWith(python, 'the deployed stack', () => {
       const ending = upload('words', 'killed.csv', 'n,text\n1,spared\n2,victim\n', { 'partition-size': '9B' });
       await until('a worker', () => pidOf('worker'));
       const [{ header }] = await unfinishedRuns(state.store);
-      for (const name of victims) process.kill(pidOf(name), 'SIGKILL');
+      for (const name of victims) process.kill(await until(`the ${name}`, () => pidOf(name), 5), 'SIGKILL');
       if (victims.includes('driver')) {
         // As if the lease's minute, and then the wait for the sweep, had passed.
         await updateDocument(state.store, `active/${header.runId}.json`, (lease) => ({ ...lease, expiresAt: 0 }));

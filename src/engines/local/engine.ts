@@ -1,4 +1,3 @@
-import { readdir, rm } from 'node:fs/promises';
 import { availableParallelism, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { UserError } from '../../common/errors.js';
@@ -18,7 +17,7 @@ import { Pipeline } from '../../stages/pipeline.js';
 import { refusal } from '../../stages/report.js';
 import type { Order, Runner, Watcher } from '../runner.js';
 import { localSpark } from '../spark/local-spark.js';
-import { isDead, newHolder } from './holder.js';
+import { clearAfterDead, isDead, newHolder } from './holder.js';
 import { submissionFor } from './orders.js';
 import { submit } from './submit.js';
 import { WorkerPool } from './worker-pool.js';
@@ -88,9 +87,6 @@ export class LocalEngine implements Runner {
     await this.pool.close();
     await this.store.delete(keys.work(run));
     // A process that was killed could not clear its own.
-    const names = await readdir(this.scratchRoot).catch(() => []);
-    for (const name of names.filter((each) => each.startsWith(SCRATCH) && isDead(each.slice(SCRATCH.length)))) {
-      await rm(join(this.scratchRoot, name), { recursive: true, force: true }).catch(() => {});
-    }
+    await clearAfterDead(this.scratchRoot, SCRATCH);
   }
 }
