@@ -49,7 +49,7 @@ describeWith(python, 'the deployed stack', () => {
     cpSync(join(root, 'jobs'), jobs, { recursive: true });
     state.emulator = await startEmulator();
     // A driver this short-lived has to hand the longer runs over.
-    Object.assign(state, await deployStack({ jobs, driverTimeout: 12 }));
+    Object.assign(state, await deployStack({ jobs, driverTimeout: 16 }));
   });
   afterAll(() => state.emulator?.stop());
 
@@ -132,8 +132,8 @@ describeWith(python, 'the deployed stack', () => {
   });
 
   it('hands a long run over from driver to driver', async () => {
-    const metrics = await upload('words', 'slow.csv', `n,text\n${'1,slowly\n'.repeat(16)}`, { 'partition-size': '9B' });
-    expect(await tablesOf(state.store, metrics).values('counts')).toEqual([['slowly', 16]]);
+    const metrics = await upload('words', 'slow.csv', `n,text\n${'1,slowly\n'.repeat(20)}`, { 'partition-size': '9B' });
+    expect(await tablesOf(state.store, metrics).values('counts')).toEqual([['slowly', 20]]);
     expect(metrics.turns).toBeGreaterThan(1);
   });
 
@@ -259,7 +259,8 @@ describeWith(python, 'the deployed stack', () => {
 
   it('finishes twenty uploads at once, whatever their names hold', async () => {
     const job = await addJob('many', { stages: { q: { kind: 'sql', sql: 'SELECT sum(n) AS total FROM data' } } });
-    const names = ['a b', 'a+b', '100%', 'é%20ü', ...Array.from({ length: 16 }, (_, index) => `file ${index}`)];
+    // The emulator does not encode keys, so its event for "a+b" would be AWS's for "a b".
+    const names = ['a b', 'c+d', '100%', 'é%20ü', ...Array.from({ length: 16 }, (_, index) => `file ${index}`)];
     await Promise.all(names.map((name, index) => state.put(`input/${job}/${name}.csv`, `n\n${index}\n1000\n`)));
     const ended = await until(
       'twenty runs',

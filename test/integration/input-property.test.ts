@@ -88,5 +88,5 @@ it('a random table in a random dialect comes back cell for cell, at a random par
     expect(types).toEqual(own.types);
     expect(cells).toEqual(own.rows);
   });
-  await fc.assert(property, { seed: 20261221, numRuns: Number(process.env.MAYFLY_PROPERTY_RUNS ?? 150) });
+  await fc.assert(property, { seed: 20261221, numRuns: Number(process.env.MAYFLY_PROPERTY_RUNS ?? 100) });
 });

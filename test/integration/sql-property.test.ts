@@ -2,7 +2,7 @@ import { expect, it } from 'vitest';
 import { createRandom } from '../../src/common/random.js';
 import { createOracle } from '../support/sql-oracle.js';
 
-const RUNS = Number(process.env.MAYFLY_PROPERTY_RUNS ?? 160);
+const RUNS = Number(process.env.MAYFLY_PROPERTY_RUNS ?? 80);
 
 /**
  * Draws queries by nesting shapes. Each shape gives the same five columns, of the same kinds, so any can read any

@@ -26,6 +26,8 @@ import { decodeEventKey, headerFor, triggerOf } from './trigger.js';
 /** A driver starts tasks for this share of its time, and waits for them until the second. Then it hands over. */
 const STARTING_SHARE = 0.7;
 const WAITING_SHARE = 0.92;
+/** What a short-lived driver keeps at least, for its cold start and for handing over. */
+const SPARE_SECONDS = 4;
 const MOST_STALLS = 8;
 
 export interface DispatcherPorts {
@@ -177,7 +179,9 @@ export class Dispatcher {
       passingFaults: [INVOKER_UNAVAILABLE],
       deadline: {
         lastStart: startedAt + seconds * 1000 * STARTING_SHARE,
-        end: startedAt + seconds * 1000 * WAITING_SHARE,
+        end:
+          startedAt +
+          1000 * Math.max(seconds * STARTING_SHARE, Math.min(seconds * WAITING_SHARE, seconds - SPARE_SECONDS)),
       },
       announce: async (outcome) => {
         await sendAlerts(store, outcome, notify);
