@@ -2,7 +2,7 @@ import { stripVTControlCharacters, styleText } from 'node:util';
 import { createLogUpdate } from 'log-update';
 import { formatCount, formatSize } from '../common/quantities.js';
 import type { Progress } from '../runtime/progress.js';
-import { printable, tell } from './terminal.js';
+import { printable } from './terminal.js';
 
 const FRAME_MILLISECONDS = 120;
 const LINE_EVERY_MILLISECONDS = 3000;
@@ -36,7 +36,7 @@ export function createDisplay(quiet = false, stream: NodeJS.WriteStream = proces
       return;
     }
     const busy = all.filter(({ done, total }) => done < total);
-    if (busy.length > 0) tell(busy.map(({ name, label }) => `${name}: ${label}`).join('; '));
+    if (busy.length > 0) stream.write(`${busy.map(({ name, label }) => `${name}: ${label}`).join('; ')}\n`);
   }
   const timer = quiet ? undefined : setInterval(show, live ? FRAME_MILLISECONDS : LINE_EVERY_MILLISECONDS);
   return {

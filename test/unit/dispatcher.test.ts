@@ -3,10 +3,12 @@ import { Dispatcher } from '../../src/engines/lambda/dispatcher.js';
 import { FolderStore } from '../../src/engines/local/folder-store.js';
 import { DEFAULT_BOUNDS } from '../../src/runtime/bounds.js';
 import { systemClock } from '../../src/runtime/clock.js';
-import { acquireLease } from '../../src/runtime/lease.js';
-import { readDocument, StoreUnavailable } from '../../src/runtime/store.js';
+import { acquireLease, enlist } from '../../src/runtime/lease.js';
+import { createDocument, readDocument, StoreUnavailable } from '../../src/runtime/store.js';
+import { readRegistry } from '../../src/serve/registry.js';
 import { folderWith } from '../support/files.js';
 import { inlineInvoker } from '../support/in-process.js';
+import { csvOf, students, studentsJob } from '../support/students.js';
 
 const KEY = 'input/count/a b+é.csv';
 const COUNT = 'stages: {n: {kind: sql, sql: SELECT count(*) FROM data}}';
@@ -101,6 +103,66 @@ describe('the driver on Lambda', () => {
 
   it('throws for a message that it does not know, so that it becomes a dead letter', async () => {
     await expect(driver().handle('{"hello": 1}')).rejects.toMatchObject({ code: 'bad-event' });
+  });
+
+  it('trains again when the schedule says so, and only if the input has changed', async () => {
+    let days = 0;
+    const clock = { ...systemClock, now: () => Date.now() + days * 86_400_000 };
+    const { store, sent, handle } = driver(
+      JSON.stringify(studentsJob({}, { serving: { retrain: { everyDays: 7 } } })),
+      { clock },
+    );
+    const add = (name, first) =>
+      store.put(`input/count/terms/${name}`, Buffer.from(csvOf(students(100, { seed: first + 1, first }))));
+    const trainedRowsAfter = async (more) => {
+      days += more;
+      for (const _ of [1, 2]) await handle(JSON.stringify({ type: 'schedule' }));
+      for (const message of sent.splice(0)) await handle(JSON.stringify(message));
+      return (await readRegistry(store, 'count')).versions.map(({ data }) => data.rows);
+    };
+    await add('1.csv', 0);
+    await store.put('input/count/terms/_SUCCESS', new Uint8Array());
+    await handle(JSON.stringify({ Records: [{ s3: { object: { key: 'input/count/terms/_SUCCESS' } } }] }));
+    await add('2.csv', 100);
+    expect([await trainedRowsAfter(6), await trainedRowsAfter(2), await trainedRowsAfter(30)]).toEqual([
+      [100],
+      [100, 200],
+      [100, 200],
+    ]);
+  });
+
+  it('logs the run, the code and the line of a failure, and no cell', async () => {
+    const logged = [];
+    const job = 'input: {types: {a: integer}}\nstages: {n: {kind: sql, sql: FROM data}}';
+    const { store, handle, runs } = driver(job, { log: (_, fields) => logged.push(fields) });
+    await store.put(KEY, Buffer.from('a\n1\nconfidential\n'));
+    await handle(event);
+    const [{ runId, error }] = await runs();
+    expect([error.message, logged]).toMatchObject([
+      expect.stringContaining('confidential'),
+      [{ runId, code: 'bad-row', line: 3, column: 'a' }],
+    ]);
+    expect(JSON.stringify(logged)).not.toContain('confidential');
+  });
+
+  it("refuses a request that names another job's upload", async () => {
+    const { store, handle, runs } = driver();
+    const header = {
+      job: 'count',
+      runId: '20260101-000000-0123456789',
+      engine: 'lambda',
+      submittedAt: '2026-01-01T00:00:00.000Z',
+    };
+    await store.put('input/other/secret.csv', Buffer.from('a\n1\n'));
+    await createDocument(store, `requests/${header.runId}/start.json`, {
+      engine: 'lambda',
+      inputs: { data: [{ key: 'input/other/secret.csv', name: 'a.csv' }] },
+    });
+    await enlist(store, header);
+    await handle(JSON.stringify({ type: 'wake', run: header.runId }));
+    expect(await runs()).toMatchObject([
+      { error: { message: expect.stringContaining('not among the uploads of the job "count"') } },
+    ]);
   });
 
   it("keeps a job's paths inside its own folder of the bucket", async () => {
