@@ -31,7 +31,7 @@ function driver(job = COUNT, more = {}) {
   };
   let turns = 0;
   const handle = (body, seconds = 900) =>
-    new Dispatcher(ports, { id: `turn ${turns++}`, startedAt: Date.now(), seconds }).handle(body);
+    new Dispatcher(ports, { id: `turn ${turns++}`, startedAt: ports.clock.now(), seconds }).handle(body);
   const runs = async () =>
     Promise.all(
       (await store.list('results/'))
