@@ -6,6 +6,7 @@ import { compileModel } from '../ml/model.js';
 import type { Operation } from '../runtime/task.js';
 import { findInputs, readFeatures } from '../serve/model-inputs.js';
 import { mountPredictions, predictionColumns } from '../serve/prediction-sql.js';
+import { findRespellings, type Respelling, respellingWarnings } from '../serve/respellings.js';
 import type { Part, Table } from '../sql/table.js';
 import { type Column, identifier } from '../sql/text.js';
 import { scoreBatch } from './serving/batch.js';
@@ -26,13 +27,14 @@ interface ScoreInput {
   columns: Column[];
 }
 
-const scoreOperation: Operation<ScoreInput, Part> = {
+const scoreOperation: Operation<ScoreInput, { part: Part; respellings: Respelling[] }> = {
   name: 'score',
   run: ({ range, model: key, keep, numbered, columns }, context) =>
     withSession(context, async (session) => {
       const model = await loadModelAt(context.store, key);
       const rows = await rangeQuery(context, session, range);
-      const predictions = compileModel(model)(await readFeatures(session, model, rows, range));
+      const frame = await readFeatures(session, model, rows, range);
+      const predictions = compileModel(model)(frame);
       const number = numbered ? [`row_number() OVER () + ${range.firstRow}`] : [];
       const items = [
         ...number,
@@ -40,13 +42,11 @@ const scoreOperation: Operation<ScoreInput, Part> = {
         ...(await mountPredictions(session, model, predictions)),
       ];
       const named = items.map((item, index) => `${item} AS ${identifier(columns[index].name)}`);
-      return writePart(
-        context,
-        session,
-        'scored',
-        `SELECT ${named.join(', ')} FROM (${rows}) source POSITIONAL JOIN __predicted`,
-        columns,
-      );
+      const query = `SELECT ${named.join(', ')} FROM (${rows}) source POSITIONAL JOIN __predicted`;
+      return {
+        part: await writePart(context, session, 'scored', query, columns),
+        respellings: findRespellings(model, frame),
+      };
     }),
 };
 
@@ -64,12 +64,13 @@ async function scoreTable(context: StageContext, table: Table, key: string, repe
   const columns = [...own.map(({ type }, index) => ({ name: names[index], type })), ...added];
   const read = table.columns.filter((column) => inputs.includes(column) || keep.includes(column));
   const common = { model: key, keep: keep.map(({ name }) => name), numbered, columns };
-  const parts = await Promise.all(
+  const shares = await Promise.all(
     boundedRanges(table, read, context.manifest.partitionBytes, model.features.length).map((range) =>
       context.task('map', scoreOperation, { range, ...common }),
     ),
   );
-  return { columns, parts, ordered: table.ordered };
+  respellingWarnings(shares.flatMap(({ respellings }) => respellings)).forEach(context.warn);
+  return { columns, parts: shares.map(({ part }) => part), ordered: table.ordered };
 }
 
 export const scoreStage = defineStage({

@@ -84,6 +84,18 @@ describe('a batch', () => {
     expect([prediction.drifted, warnings]).toEqual([true, ['drift']]);
   });
 
+  it.each(['BRAGA', ' Braga ', 'Braga.', 'Ｂraga'])(
+    'warns that "%s" is not the category that it looks like',
+    async (town) => {
+      const { metrics } = await score(
+        fileOf(fresh(3).map((row, index) => ({ ...row, town: ['Faro', town, 'Aveiro'][index] }))),
+      );
+      expect(metrics.warnings).toMatchObject([
+        { code: 'respelt-category', message: expect.stringContaining('knows only "Braga"') },
+      ]);
+    },
+  );
+
   it('is not judged for drift if it is tiny', async () => {
     const { metrics } = await score(fileOf(fresh(5, (row) => ({ ...row, grade: 0 }))));
     expect(metrics.stages.predictions.drift).toMatchObject({ judged: false, drifted: false });

@@ -3,6 +3,7 @@ import { compileOutputs, predictionsFrom } from '../../ml/model.js';
 import type { Operation } from '../../runtime/task.js';
 import { readFeatures } from '../../serve/model-inputs.js';
 import { mountPredictions } from '../../serve/prediction-sql.js';
+import { findRespellings, type Respelling } from '../../serve/respellings.js';
 import type { Part } from '../../sql/table.js';
 import { type Column, identifier, literal } from '../../sql/text.js';
 import { type RowRange, rangeQuery } from '../tables/ranges.js';
@@ -36,6 +37,7 @@ export interface BatchShare {
   predictions: Part;
   counts: number[][];
   flagged: number;
+  respellings: Respelling[];
   top?: Part;
   sample?: Part;
 }
@@ -78,6 +80,7 @@ export const batchOperation: Operation<BatchInput, BatchShare> = {
       return {
         predictions: await write('predictions', items, columns),
         counts: bins.map((each, index) => countBins(each, watched[index], frame.levels[index])),
+        respellings: findRespellings(model, frame),
         flagged: score.filter((value) => direction * value >= direction * threshold).length,
         top:
           risk &&

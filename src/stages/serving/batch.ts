@@ -7,6 +7,7 @@ import { requireDocument } from '../../runtime/store.js';
 import type { BatchMetrics, Drift } from '../../serve/batch-metrics.js';
 import { findInputs } from '../../serve/model-inputs.js';
 import { predictionColumns } from '../../serve/prediction-sql.js';
+import { respellingWarnings } from '../../serve/respellings.js';
 import { type Part, rowsOf, type Table } from '../../sql/table.js';
 import type { Column } from '../../sql/text.js';
 import type { StageContext, StageResult } from '../stage.js';
@@ -103,6 +104,7 @@ export async function scoreBatch(
       : undefined,
   ]);
 
+  respellingWarnings(shares.flatMap(({ respellings }) => respellings)).forEach(warn);
   const drift = driftOf(reference, shares, serving.driftThreshold, rows);
   if (drift.drifted) {
     const moved = [...drift.features, drift.prediction].filter(({ drifted }) => drifted).map(({ name }) => name);
