@@ -15,14 +15,25 @@ function step(command) {
 
 rmSync(join(root, 'dist'), { recursive: true, force: true });
 
-// The kernels become a module that holds their bytes, so that any bundler can carry them.
-step(
-  'node_modules/assemblyscript/bin/asc.js kernels/kernels.ts -o dist/kernels.wasm -O3 --enable simd --runtime stub --noAssert',
+/**
+ * Kernels become a module that holds their bytes, so that any bundler can carry them.
+ * @param {string} sources
+ * @param {string} module
+ * @returns {void}
+ */
+function compileKernels(sources, module) {
+  const asc = 'node_modules/assemblyscript/bin/asc.js';
+  step(`${asc} ${sources} -o dist/kernels.wasm -O3 --enable simd --runtime stub --noAssert`);
+  const bytes = readFileSync(join(root, 'dist/kernels.wasm'), 'base64');
+  writeFileSync(join(root, module), `// Made by scripts/build.js.\nexport const KERNELS: string = '${bytes}';\n`);
+  rmSync(join(root, 'dist/kernels.wasm'));
+}
+
+compileKernels(
+  'kernels/encoding.ts kernels/matrices.ts kernels/targets.ts kernels/trees.ts',
+  'src/ml/kernels/binary.ts',
 );
-const bytes = readFileSync(join(root, 'dist/kernels.wasm'), 'base64');
-const source = `// Made from kernels/kernels.ts by scripts/build.js.\nexport const KERNELS: string = '${bytes}';\n`;
-writeFileSync(join(root, 'src/ml/kernels/binary.ts'), source);
-rmSync(join(root, 'dist/kernels.wasm'));
+compileKernels('kernels/rows.ts', 'src/input/binary.ts');
 
 // So does the PySpark runner. The date is fixed so that the same files give the same bundle.
 const modules = readdirSync(join(root, 'emr/mayfly_spark'))
@@ -48,6 +59,8 @@ const bundling = {
   outdir: 'dist/bundles',
   bundle: true,
   splitting: true,
+  minifyWhitespace: true,
+  lineLimit: 500,
   platform: 'node',
   format: 'esm',
   banner: { js: REQUIRE_BANNER },

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { fromFailure, UserError } from './common/errors.js';
 import { parseSize } from './common/quantities.js';
 import { findModel } from './engines/local/find-model.js';

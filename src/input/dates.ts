@@ -38,7 +38,7 @@ export function parseDate(cell: string, order: DateOrder): ParsedDate | undefine
   return text === undefined ? undefined : { text, hasTime: time !== null, shortYear, ordered: numbers !== null };
 }
 
-export function isCalendarDay(year: number, month: number, day: number): boolean {
+function isCalendarDay(year: number, month: number, day: number): boolean {
   if (month < 1 || month > 12 || day < 1) return false;
   const leap = year % 4 === 0 && (year % 100 !== 0 || year % 400 === 0);
   return day <= (month === 2 ? (leap ? 29 : 28) : 30 + ((month + (month >> 3)) & 1));

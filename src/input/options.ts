@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { canonicalEncoding } from './encoding.js';
 import { COLUMN_TYPES, DATE_ORDERS } from './reading.js';
 

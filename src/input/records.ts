@@ -3,7 +3,8 @@ import { limits } from '../common/limits.js';
 import { counted, formatSize } from '../common/quantities.js';
 import { decode, UTF8 } from './encoding.js';
 import { setting } from './reading.js';
-import type { CellSource, RowWriter } from './row-writer.js';
+import type { CellSource } from './row-kernel.js';
+import { LINES_PER_PIECE, type RowWriter } from './row-writer.js';
 import { BARE, type Dialect, type Flaw, Scanner } from './scanner.js';
 import { guessRecordStart } from './split.js';
 
@@ -75,14 +76,15 @@ export async function readPiece(piece: Piece, index: number, io: PieceIO): Promi
   let offset = piece.exact ? piece.start : piece.start - 1;
   const chunks = io.read(offset)[Symbol.asyncIterator]();
   try {
-    let window = await refill(Buffer.alloc(0), chunks);
+    const window = new Window(chunks);
+    await window.advance(0);
     let at = piece.exact ? 0 : guessRecordStart(scanner, window.bytes, piece.width, window.last);
     report.begin = offset + at;
     for (;;) {
       at = reader.readWindow(window.bytes, at, piece.end - offset, window.last);
       await io.flush();
       if (report.fatal || offset + at >= piece.end || window.last) break;
-      window = await refill(window.bytes.subarray(at), chunks);
+      await window.advance(at);
       offset += at;
       at = 0;
     }
@@ -93,16 +95,29 @@ export async function readPiece(piece: Piece, index: number, io: PieceIO): Promi
   }
 }
 
-/** At least doubles what is left over, so that a long record is scanned only a few times. */
-async function refill(rest: Buffer, chunks: AsyncIterator<Uint8Array>): Promise<{ bytes: Buffer; last: boolean }> {
-  const parts: Uint8Array[] = [rest];
-  for (let added = 0; added < Math.max(1, rest.length); ) {
-    const { done, value } = await chunks.next();
-    if (done) return { bytes: Buffer.concat(parts), last: true };
-    parts.push(value);
-    added += value.length;
+/** A stretch of a file's bytes, in one buffer that is used again and again. */
+class Window {
+  bytes = Buffer.alloc(0);
+  /** Set once the file has no more. */
+  last = false;
+  private room = Buffer.alloc(0);
+
+  constructor(private readonly chunks: AsyncIterator<Uint8Array>) {}
+
+  /** Drops the bytes before `from`, and at least doubles the rest, so that a long record is scanned only a few times. */
+  async advance(from: number): Promise<void> {
+    const rest = this.bytes.copy(this.room, 0, from);
+    let length = rest;
+    while (length - rest < Math.max(1, rest)) {
+      const { done, value } = await this.chunks.next();
+      this.last = done === true;
+      if (done) break;
+      if (length + value.length > this.room.length) this.room = Buffer.concat([this.room], 2 * (length + value.length));
+      this.room.set(value, length);
+      length += value.length;
+    }
+    this.bytes = this.room.subarray(0, length);
   }
-  return { bytes: Buffer.concat(parts), last: false };
 }
 
 class PieceReader {
@@ -121,6 +136,7 @@ class PieceReader {
     this.report = { begin: piece.start, end: piece.start, lines: 0, rows: 0, ...sightings };
     this.scanner = new Scanner(piece.dialect);
     this.rescanner = new Scanner(piece.dialect);
+    io.writer.kernel.readFrom(piece.sources);
   }
 
   /** Reads the whole records that start from `start` up to `limit`, and gives the position after them. */
@@ -128,7 +144,10 @@ class PieceReader {
     const { scanner, report } = this;
     const ascii = isAscii(bytes);
     let at = start;
-    while (at < limit && at < bytes.length && !report.fatal && scanner.scan(bytes, at, last)) {
+    this.io.writer.kernel.load(bytes);
+    while (!report.fatal) {
+      at = this.readPlain(at, Math.min(limit, bytes.length));
+      if (at >= limit || at >= bytes.length || !scanner.scan(bytes, at, last)) break;
       if (scanner.flaw === 'too-long') {
         report.fatal = { line: report.lines, reason: describeFlaw(scanner.flaw), skippable: false };
         break;
@@ -139,6 +158,26 @@ class PieceReader {
       at = scanner.next;
     }
     return at;
+  }
+
+  /** Most records need no more than the kernel's own quick scan. It stops at any that the scanner must judge. */
+  private readPlain(start: number, limit: number): number {
+    const { piece, report } = this;
+    if (piece.dialect.trim !== 'none') return start;
+    const { end, rows } = this.io.writer.kernel.writePlain(start, limit, piece.width, piece.dialect, this.line);
+    report.lines += rows;
+    if (rows > 0) this.countRows(rows);
+    return end;
+  }
+
+  private get line(): number {
+    return this.index * LINES_PER_PIECE + this.report.lines;
+  }
+
+  private countRows(rows: number): void {
+    const { report } = this;
+    if (report.innerEmpty.count < report.empty.count) report.innerEmpty = { ...report.empty };
+    report.rows += rows;
   }
 
   private decodeRecord(bytes: Buffer, start: number): string | undefined {
@@ -170,11 +209,10 @@ class PieceReader {
         scanner.count > 2 * piece.width ? ` If the first line is a title, set ${setting('skipLines')}.` : '';
       return `the row has ${sizes}. A cell that holds the separator must be in quotes.${title}`;
     }
-    const reason = this.io.writer.write(scanner, bytes, piece.sources, this.index, report.lines);
+    const reason = this.io.writer.write(scanner, bytes, this.line);
     if (reason !== undefined) return reason;
     if (scanner.count < piece.width - piece.optional && !empty) this.sight(report.short);
-    if (report.innerEmpty.count < report.empty.count) report.innerEmpty = { ...report.empty };
-    report.rows++;
+    this.countRows(1);
     return undefined;
   }
 

@@ -22,7 +22,7 @@ const BACKSLASH = 92;
 const MOST_COLUMNS = limits.columns;
 
 /**
- * Finds one record's cells in a buffer. It is the only code that decides where a record ends, so splitting,
+ * Finds one record's cells in a buffer. It decides where every record ends that leaves any doubt, so splitting,
  * detection and parsing cannot disagree. It is ours because no CSV library gives byte offsets, quoting and line
  * counts together at this speed. A line ends at LF, at CR, or at LF with any CRs before it.
  */

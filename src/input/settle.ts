@@ -49,7 +49,7 @@ export function settleGroups(columns: readonly ColumnSpec[], groups: readonly Fi
 export function isPlainlyText(evidence: Evidence): boolean {
   const values = valuesOf(evidence);
   const words = countCells(values.filter(({ shape }) => shape === Shape.word));
-  return words >= 20 && words > countCells(values) * 0.9;
+  return words >= 20 && words * 3 > countCells(values) * 2;
 }
 
 function valuesOf(evidence: Evidence): Evidence {

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 
 /** How the report draws a stage's table. What is left out follows from the table's shape; `false` draws nothing. */
 export const chartSchema = z.union([

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 
 /** Where a deployed job, or one of its stages, runs. A stage's own setting comes before its job's. */
 export const engineSchema = z.enum(['lambda', 'emr']);

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { limits } from '../common/limits.js';
 import { parseSize } from '../common/quantities.js';
 import { readOptionsSchema } from '../input/options.js';

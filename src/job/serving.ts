@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { METRICS, type Metric } from '../ml/evaluation/scores.js';
 
 const gate = z

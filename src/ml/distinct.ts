@@ -14,7 +14,14 @@ const smallest = (counts: Map<number, number>): ValueSample =>
 export function sampleWholeNumbers(values: Float64Array): ValueSample {
   let counts = new Map<number, number>();
   let limit = Infinity;
-  for (const value of values) {
+  // Most columns of whole numbers hold only small ones, which an array counts far sooner than a map.
+  const small = new Float64Array(SAMPLED_VALUES);
+  for (let row = 0; row < values.length; row++) {
+    const value = values[row];
+    if (value >= 0 && value < SAMPLED_VALUES) {
+      small[value | 0]++;
+      continue;
+    }
     const hash = draw(0, value);
     if (hash > limit || Number.isNaN(value)) continue;
     counts.set(hash, (counts.get(hash) ?? 0) + 1);
@@ -22,6 +29,9 @@ export function sampleWholeNumbers(values: Float64Array): ValueSample {
     const kept = smallest(counts);
     [counts, limit] = [new Map(kept), kept[SAMPLED_VALUES - 1][0]];
   }
+  small.forEach((count, value) => {
+    if (count > 0) counts.set(draw(0, value), count + (counts.get(draw(0, value)) ?? 0));
+  });
   return smallest(counts);
 }
 

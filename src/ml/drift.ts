@@ -1,5 +1,6 @@
 import { sum } from '../common/quantities.js';
 import { RARE } from './data/frame.js';
+import { sortValues, withoutNaN } from './vectors.js';
 
 const QUANTILES = 10;
 const MOST_LEVELS = 20;
@@ -26,7 +27,8 @@ export function distributionOf(name: string, values: Float64Array, levels?: read
     const bins = { levels: levels.slice(0, MOST_LEVELS) };
     return { name, bins, counts: countBins(bins, values, levels), typical: levels[0] ?? null };
   }
-  const sorted = values.filter(Number.isFinite).sort();
+  const all = sortValues(withoutNaN(values));
+  const sorted = all.subarray(all.lastIndexOf(-Infinity) + 1, all.findLastIndex((value) => value < Infinity) + 1);
   const edges = new Set<number>();
   for (let k = 1; k < QUANTILES && sorted.length > 0; k++) {
     const edge = sorted[Math.floor((sorted.length * k) / QUANTILES)];
@@ -42,7 +44,8 @@ export function countBins(bins: Bins, values: Float64Array, levels: readonly str
   const size = ('edges' in bins ? bins.edges : bins.levels).length;
   const counts = new Array<number>(size + 2).fill(0);
   const places = 'levels' in bins ? levels.map((level) => bins.levels.indexOf(level)) : [];
-  for (const value of values) {
+  for (let row = 0; row < values.length; row++) {
+    const value = values[row];
     let bin = 0;
     if (!Number.isFinite(value)) bin = -1;
     else if ('edges' in bins) while (bin < size && value > bins.edges[bin]) bin++;

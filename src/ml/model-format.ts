@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { decodeDocument, encodeDocument, fingerprint } from '../common/documents.js';
 import { UserError } from '../common/errors.js';
 import { limits } from '../common/limits.js';

@@ -1,3 +1,4 @@
+import { compileTrees } from './kernels/ensemble.js';
 import { multiplyTransposed } from './kernels/product.js';
 import { LINKS, type LinkName } from './solvers/links.js';
 import { argMax, logistic, softmax } from './vectors.js';
@@ -77,32 +78,9 @@ function compileLayer({ weights, biases }: Layer): Predict {
   return (matrix, rows) => {
     const scores = new Float64Array(rows * biases.length);
     multiplyTransposed(matrix.subarray(0, rows * weights[0].length), flat, weights[0].length, scores);
-    for (let at = 0; at < scores.length; ) for (const bias of biases) scores[at++] += bias;
-    return scores;
-  };
-}
-
-function compileTrees(base: number[], trees: Tree[]): Predict {
-  const outputs = base.length;
-  const typed = trees.map(({ feature, threshold, left, value, score }) => ({
-    feature: Int32Array.from(feature),
-    threshold: Float64Array.from(threshold),
-    left: Int32Array.from(left),
-    value: Float64Array.from(value),
-    first: score ?? 0,
-    count: score === undefined ? outputs : 1,
-  }));
-  return (matrix, rows) => {
-    const width = matrix.length / rows;
-    const scores = new Float64Array(rows * outputs);
-    for (let at = 0; at < scores.length; at++) scores[at] = base[at % outputs];
-    for (const { feature, threshold, left, value, first, count } of typed) {
-      for (let row = 0, at = 0; row < rows; row++, at += width) {
-        let node = 0;
-        while (feature[node] >= 0) node = left[node] + +(matrix[at + feature[node]] > threshold[node]);
-        for (let k = 0; k < count; k++) scores[row * outputs + first + k] += value[node * count + k];
-      }
-    }
+    biases.forEach((bias, k) => {
+      for (let at = k; at < scores.length; at += biases.length) scores[at] += bias;
+    });
     return scores;
   };
 }

@@ -23,6 +23,8 @@ export interface Step {
   fallback?: string;
   /** How much the step will write at the most, if that is known to be less than it reads. */
   mostRowsPerTask?: number;
+  /** Set if only later steps will read what it writes. */
+  interim?: boolean;
   /** What the user calls the columns in `sql`, for its errors. */
   labels?: [Id, string][];
 }
@@ -31,7 +33,7 @@ export interface Step {
 export type StepRunner = (step: Step) => Promise<Part[]>;
 
 /** Work that has been described and not yet run, so that more can be fused into the same tasks. */
-export interface Flow extends Omit<Step, 'columns' | 'buckets' | 'labels'> {
+export interface Flow extends Omit<Step, 'columns' | 'buckets' | 'labels' | 'interim'> {
   ids: Id[];
   ordered: boolean;
   /** An estimate of what it gives, from what it reads. */
@@ -123,7 +125,8 @@ export class Flows {
     if (flow.stored && !names) return { ...flow.stored, ordered: flow.ordered };
     const columns = this.columns(flow.ids).map(({ name, type }, index) => ({ name: names?.[index] ?? name, type }));
     const items = flow.ids.map((id, index) => `${id} AS ${identifier(columns[index].name)}`);
-    const parts = await this.run(this.stepOf(flow, `SELECT ${selectList(items)} FROM (${flow.sql})`, columns));
+    const step = this.stepOf(flow, `SELECT ${selectList(items)} FROM (${flow.sql})`, columns);
+    const parts = await this.run({ ...step, interim: !names });
     return { columns, parts, ordered: flow.ordered };
   }
 
@@ -152,7 +155,7 @@ export class Flows {
       if (buckets === 1) return { columns, parts: (await this.store(flow)).parts };
       const first = shuffle.firstLevel(columns, bucket);
       const step = this.stepOf(flow, `SELECT ${first.items} FROM (${flow.sql})`, first.columns);
-      return { columns, parts: await this.run({ ...step, buckets: first.buckets }) };
+      return { columns, parts: await this.run({ ...step, buckets: first.buckets, interim: true }) };
     });
     const shares = await shuffle.shares(await Promise.all(written), this.run);
     return shares.map((groups, side) => this.reducers(groups, sides[side].flow.ids));

@@ -84,7 +84,10 @@ export class Shuffle {
       if (tasks.length === 0) return light;
       const sql = `SELECT *, ${FINAL_BUCKET.name} AS ${BUCKET} FROM bundle`;
       const actions = ['merge and split again'];
-      return [...light, ...(await run({ phase: 'reduce', actions, sql, columns, tasks, buckets: this.buckets }))];
+      return [
+        ...light,
+        ...(await run({ phase: 'reduce', actions, sql, columns, tasks, buckets: this.buckets, interim: true })),
+      ];
     });
     return shareOut(await Promise.all(split), partitionBytes);
   }

@@ -1,4 +1,4 @@
-import { KB, sum } from '../common/quantities.js';
+import { sum } from '../common/quantities.js';
 import type { Column } from './text.js';
 
 /** One Parquet file of a table, which may be a stretch of a shared object. */
@@ -48,11 +48,6 @@ export const weightOf = ({ parts }: { parts: readonly Part[] }): number => sum(p
 
 export function sliceOf(columns: readonly Column[], parts: Part[]): Slice {
   return { columns: columns.map(({ name, type }) => ({ name, type, as: name })), parts };
-}
-
-/** Eight bytes a value, or more if the file shows long text. A small file is mostly Parquet's own overhead. */
-export function estimateWeight(rows: number, columns: number, bytes: number): number {
-  return Math.max(rows * columns * 8, bytes > 64 * KB ? bytes * 2 : 0);
 }
 
 /** Quoted names, which are skipped, and the types that Parquet would change, at any depth. */

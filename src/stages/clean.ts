@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { UserError } from '../common/errors.js';
 import { distinctNames, foldName, tidyName } from '../common/names.js';
 import { convertCell, Shape, shapeOf } from '../input/cells.js';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { UserError } from '../common/errors.js';
 import { findNamed, suggest } from '../common/names.js';
 import type { ReadOptions } from '../input/options.js';

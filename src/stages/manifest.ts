@@ -1,9 +1,12 @@
-import { MB } from '../common/quantities.js';
+import { GB, MB, sum } from '../common/quantities.js';
+import { goesToSpark } from '../job/engine.js';
 import type { ModelReading } from '../ml/model.js';
 import type { Blob } from '../runtime/blobs.js';
 import type { RunHeader } from '../runtime/run-state.js';
+import type { Store } from '../runtime/store.js';
 import type { TrainingSource } from '../serve/registry.js';
 import type { Job } from './job.js';
+import type { Packing } from './tables/write.js';
 
 /** Bytes in a store that need not be the run's own. */
 export interface Source extends Blob {
@@ -33,3 +36,15 @@ export interface Manifest extends RunHeader {
 
 export const DEFAULT_SEED = 42;
 export const DEFAULT_PARTITION_BYTES = 64 * MB;
+
+/** Compressing what only the run itself reads pays if that crosses a network, or is too large for a laptop's memory. */
+export function interimPacking({ inputs }: Manifest, store: Store): Packing {
+  const bytes = sum(Object.values(inputs).flatMap((files) => files.map((file) => file.bytes)));
+  return store.pathOf && bytes <= 4 * GB ? 'loose' : 'tight';
+}
+
+export function usesSpark({ definition, engine }: Manifest): boolean {
+  return Object.values(definition.stages).some(
+    (spec) => spec.kind === 'spark' || ((spec.kind === 'sql' || spec.kind === 'train') && goesToSpark(engine, spec)),
+  );
+}

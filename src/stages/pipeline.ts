@@ -15,15 +15,16 @@ import { checkId, runChecks } from './ingest/checks.js';
 import { surveyInput } from './ingest/index.js';
 import type { Ingested, SurveyedInput } from './ingest/input.js';
 import { inputNames, kindOf, stageOrder } from './job.js';
-import type { Manifest } from './manifest.js';
+import { interimPacking, type Manifest, usesSpark } from './manifest.js';
 import { type Metrics, tableMetrics } from './metrics.js';
 import { publishFiles } from './publish.js';
 import { loadReport, writeReport } from './report.js';
 import { prepareVersion, servedStage } from './serving/register.js';
-import { inStage, type StageContext, type StageResult } from './stage.js';
-import { exportTable } from './tables/export.js';
-import { SharedScan } from './tables/shared-scan.js';
+import { inStage, onlyTable, type StageContext, type StageResult } from './stage.js';
+import { exportTable, type SharedExports, sharedExports } from './tables/export.js';
+import { isTiny, SharedScan } from './tables/shared-scan.js';
 import { runSteps } from './tables/steps.js';
+import { usedColumns } from './used-columns.js';
 import { countTasks, workMetrics } from './work.js';
 
 /** The names under which tasks that belong to no stage are counted. No stage can have them. */
@@ -52,14 +53,19 @@ export class Pipeline implements Program {
     const { manifest, resources } = this;
     this.scheduler = scheduler;
     const order = await stageOrder(manifest.definition);
-    const [surveyed] = await Promise.all([this.survey(), loadReport()]);
+    const surveyed = await this.survey();
     // Reading a small input is no heavy work, and the check after it is the surer one.
     if ([...surveyed.values()].some(({ estimate }) => estimate.parts.length > 1))
       await this.forecastFrom(surveyed, order);
-    await Promise.all([...surveyed].map(([name, input]) => this.ingest(name, input)));
+    await Promise.all([...surveyed].map(([name, input]) => this.ingest(name, input, order)));
     const inputs = new Map([...this.inputs].map(([name, { table }]) => [name, table]));
-    await forecast({ manifest, resources, order, inputs });
-    await this.runStages(order, inputs);
+    const checked = forecast({ manifest, resources, order, inputs });
+    // Nor is any stage on tiny inputs, unless it starts a cluster. A mistake that the check finds is still the one told.
+    if (![...inputs.values()].every(isTiny) || usesSpark(manifest)) await checked;
+    const running = this.runStages(order, inputs);
+    running.catch(() => {});
+    await checked;
+    await Promise.all([running, loadReport()]);
 
     const rejected = [...this.inputs].flatMap(([name, { rejected: key }]) =>
       key ? [[name === MAIN_TABLE ? 'rejected.csv' : `rejected-${name}.csv`, key]] : [],
@@ -156,8 +162,8 @@ export class Pipeline implements Program {
     return forecast({ manifest: this.manifest, resources: this.resources, order, inputs, typesGuessed: true });
   }
 
-  private async ingest(name: string, input: SurveyedInput): Promise<void> {
-    const ingested = await input.read();
+  private async ingest(name: string, input: SurveyedInput, order: Map<string, string[]>): Promise<void> {
+    const ingested = await input.read(await usedColumns(this.manifest, order, name, input.estimate.columns));
     const context = this.context(name);
     this.inputs.set(name, ingested);
     for (const warning of ingested.warnings) context.warn(warning);
@@ -171,7 +177,7 @@ export class Pipeline implements Program {
     const { stages } = this.manifest.definition;
     const tables = new Map([...inputs].map(([name, table]) => [name, Promise.resolve<Table | undefined>(table)]));
     const served = servedStage(this.manifest.definition);
-    const scans = this.sharedScans(order);
+    const shared = this.sharedWork(order);
     const running = [...order].map(([name, reads]) => {
       const spec = stages[name];
       const computed = inStage(name, async () => {
@@ -181,10 +187,10 @@ export class Pipeline implements Program {
           if (!found) throw new MayflyError('no-table', `Stage "${table}" gave no table to read.`);
           ready.set(table, found);
         }
-        const context = this.context(name, ready, scans.get(name));
+        const context = this.context(name, ready, shared.get(name)?.scan);
         const result = await kindOf(spec)
           .run(spec, context)
-          .finally(() => scans.get(name)?.leave(name));
+          .finally(() => shared.get(name)?.scan.leave(name));
         if (result.model) this.models.set(name, result.model);
         return { result, ready };
       });
@@ -197,9 +203,10 @@ export class Pipeline implements Program {
         ),
       );
       return computed.then(async ({ result, ready }) => {
+        const exports = [...ready.values()].every(isTiny) ? shared.get(name)?.exports : undefined;
         const [exported, register] = await inStage(name, () =>
           Promise.all([
-            result.table && exportTable(this.context(PUBLISHING), name, result.table),
+            result.table && exportTable(this.context(PUBLISHING), name, result.table, exports),
             name === served && spec.kind === 'train' && prepareVersion(this.context(REGISTERING, ready), spec, result),
           ]),
         );
@@ -212,8 +219,8 @@ export class Pipeline implements Program {
     await Promise.all(running);
   }
 
-  /** By stage, the scan that it shares with the other stages that read the same one table. */
-  private sharedScans(order: Map<string, string[]>): Map<string, SharedScan> {
+  /** By stage, what it shares with the other stages that read the same one table. */
+  private sharedWork(order: Map<string, string[]>): Map<string, { scan: SharedScan; exports: SharedExports }> {
     const readers = new Map<string, string[]>();
     for (const [name, reads] of order) {
       const spec = this.manifest.definition.stages[name];
@@ -224,7 +231,8 @@ export class Pipeline implements Program {
     return new Map(
       [...readers.values()].flatMap((names) => {
         const scan = new SharedScan(this.scheduler as Scheduler, names);
-        return names.map((name) => [name, scan] as const);
+        const exports = sharedExports(this.context(PUBLISHING), names);
+        return names.map((name) => [name, { scan, exports }] as const);
       }),
     );
   }
@@ -232,11 +240,13 @@ export class Pipeline implements Program {
   private context(name: string, tables: StageContext['tables'] = new Map(), scan?: SharedScan): StageContext {
     const { manifest, store, resources, warnings } = this;
     const scheduler = this.scheduler as Scheduler;
+    const packing = interimPacking(manifest, store);
     return {
       name,
       manifest,
       store,
       resources,
+      packing,
       tables,
       models: new Map([...this.models].filter(([stage]) => tables.has(stage))),
       inputColumns: this.inputs.get(MAIN_TABLE)?.metrics.columns ?? [],
@@ -244,7 +254,8 @@ export class Pipeline implements Program {
       spark: { uri: (key) => scheduler.uri(key), submit: (args, stages = [name]) => scheduler.submit(stages, args) },
       async runStep(step) {
         checkFits(step, resources);
-        return scan ? scan.run(name, step) : (await runSteps(scheduler, [{ stage: name, step }]))[0];
+        const own = { stage: name, step, packing: step.interim ? packing : undefined };
+        return scan?.run(own, onlyTable({ tables })) ?? (await runSteps(scheduler, [own]))[0];
       },
       warn(warning) {
         warnings.set(name, [

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { UserError } from '../common/errors.js';
 import { distinctNames, findNamed, findSimilar, suggest } from '../common/names.js';
 import { MAIN_TABLE } from '../job/schema.js';

@@ -1,8 +1,8 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { chartSchema } from '../job/chart.js';
 import { engineSchema, goesToSpark } from '../job/engine.js';
 import { withPlanner } from '../sql/database.js';
-import { tablesRead } from '../sql/guard.js';
+import { columnsMentioned, tablesRead } from '../sql/guard.js';
 import { parseQuery } from '../sql/syntax.js';
 import { forecastInSpark, queryInSpark } from './spark/sql.js';
 import { defineStage } from './stage.js';
@@ -20,6 +20,8 @@ export const sqlStage = defineStage({
   operations: [],
   sharesScans: true,
   reads: ({ sql }) => withPlanner(async (session) => tablesRead(await parseQuery(session, sql))),
+  uses: ({ sql }, table, columns) =>
+    withPlanner(async (session) => columnsMentioned(await parseQuery(session, sql), table, columns)),
   forecast: (spec, context) =>
     goesToSpark(context.manifest.engine, spec) ? forecastInSpark(spec, context) : runQuery(context, spec.sql),
 

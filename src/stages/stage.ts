@@ -7,6 +7,7 @@ import type { Table } from '../sql/table.js';
 import type { Column } from '../sql/text.js';
 import type { InputColumn } from './ingest/input.js';
 import type { Manifest } from './manifest.js';
+import type { Packing } from './tables/write.js';
 
 /** What a stage's driver-side code works with. */
 export interface StageContext {
@@ -14,6 +15,8 @@ export interface StageContext {
   manifest: Manifest;
   store: Store;
   resources: Invoker['resources'];
+  /** How to write parts that are no result. */
+  packing: Packing;
   /** The tables that the stage reads. */
   tables: ReadonlyMap<string, Table>;
   /** Of the stages that it reads, the key of each one's model. */
@@ -56,6 +59,8 @@ export interface StageKind<Schema extends z.ZodType = z.ZodType> {
   operations: readonly AnyOperation[];
   /** The names of the tables that it reads. */
   reads(spec: z.output<Schema>, job: { stages: object }): Promise<string[]> | string[];
+  /** Which of a table's columns it may read, by their names alone. With no such function, it may read any. */
+  uses?(spec: z.output<Schema>, table: string, columns: readonly Column[]): Promise<Column[]>;
   /** Checks the stage against its tables without reading them, and estimates the table that it will give. */
   forecast(spec: z.output<Schema>, context: Forecast): Promise<Table | undefined>;
   /** Asks for the stage's tasks. It runs again after each restart, and must then ask for the same ones. */

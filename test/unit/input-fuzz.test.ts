@@ -5,6 +5,7 @@ import { detectFormat } from '../../src/input/formats.js';
 import { readPiece } from '../../src/input/records.js';
 import { LINES_PER_PIECE, RowWriter } from '../../src/input/row-writer.js';
 import { sampleRows } from '../../src/input/sample.js';
+import { Scanner } from '../../src/input/scanner.js';
 import { splitRange } from '../../src/input/split.js';
 import { readLayout } from '../../src/input/text-layout.js';
 import { TextReader } from '../../src/stages/ingest/text-reader.js';
@@ -32,7 +33,7 @@ async function readInPieces(text, dialect, size, chunkBytes) {
     const writer = new RowWriter(columns);
     const output = { written: '', refused: [] };
     const flush = async () => {
-      output.written += writer.take();
+      output.written += writer.kernel.take();
     };
     const reject = (...row) => output.refused.push(row);
     return Object.assign(output, { reports: [await readPiece(piece, firstPiece, { read, writer, flush, reject })] });
@@ -69,6 +70,36 @@ describe('the splitter', () => {
     });
     const property = fc.asyncProperty(noise, dialect, ...sizes, async (text, own, size, chunkBytes) => {
       expect(await readInPieces(text, own, size, chunkBytes)).toEqual(await readInPieces(text, own, 1000, 1000));
+    });
+    await fc.assert(property, runs);
+  });
+
+  it("finds the very rows that the scanner alone does, where most are plain enough for the kernel's scan", async () => {
+    const cell = fc.oneof(
+      { arbitrary: joined(['a', '1', ' ', 'a long stretch of text '], 3), weight: 6 },
+      { arbitrary: joined(['a', ',', ' ', 'a long stretch of text '], 3).map((text) => `"${text}"`), weight: 6 },
+      joined(['"', '""', "'", '\\', 'a', 'é', ',', '\r', '\n'], 4),
+    );
+    const line = fc.tuple(cell, cell, cell, fc.constantFrom('\n', '\n', '\r\n', '\r\r\n'));
+    const text = fc
+      .array(line, { maxLength: 6 })
+      .map((rows) => rows.map(([a, b, c, end]) => `${a},${b},${c}${end}`).join(''));
+    const dialect = fc.record({
+      delimiter: fc.constant(','),
+      quote: fc.constantFrom('"', '"', "'", 'none'),
+      escape: fc.constantFrom('double', 'backslash'),
+      trim: fc.constant('none'),
+    });
+    const property = fc.asyncProperty(text, dialect, async (content, own) => {
+      const [bytes, scanner, scanned] = [Buffer.from(content), new Scanner(own), new Map()];
+      for (let at = 0, number = 1; at < bytes.length; at = scanner.next, number += scanner.lines) {
+        scanner.scan(bytes, at, true);
+        const cells = scanner.texts(bytes).map((each, i) => (each === '' && scanner.kinds[i] === 0 ? null : each));
+        scanned.set(number, [number, ...[0, 1, 2].map((i) => cells[i] ?? null)]);
+      }
+      const { rows, refused, empty } = await readInPieces(content, own, 1000, 1000);
+      expect(rows).toEqual(rows.map(([number]) => scanned.get(number)));
+      expect(rows.length + refused.length + empty).toBe(scanned.size);
     });
     await fc.assert(property, runs);
   });

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { convertCell, shapeOf } from '../../src/input/cells.js';
+import { addCell } from '../../src/input/evidence.js';
 import { RowWriter } from '../../src/input/row-writer.js';
 import { Scanner } from '../../src/input/scanner.js';
 import { read } from '../support/in-process.js';
@@ -144,8 +145,9 @@ describe("a column's type", () => {
 
 describe('the quick way of copying a cell', () => {
   it('agrees with the slow way on its shape and its value', () => {
-    const number = fc.stringMatching(/^-?[0-9]{1,18}([.,][0-9]{0,5})?$/);
-    const date = fc.stringMatching(/^[0-9]{4}-[01][0-9]-[0-3][0-9]$/);
+    const number = fc.stringMatching(/^-?[0-9]{1,18}([.,][0-9]{0,18})?$/);
+    const short = fc.stringMatching(/^-?[01]{1,4}[.,][01]{1,4}$/);
+    const date = fc.stringMatching(/^([0-9]{4}-[01][0-9]-[0-3][0-9]|(19|20)0[0-4]-02-29)$/);
     const reading = fc.constantFrom(
       { type: 'integer' },
       { type: 'double' },
@@ -153,16 +155,34 @@ describe('the quick way of copying a cell', () => {
       { type: 'date' },
     );
     const scanner = new Scanner({ delimiter: '\t', quote: '"', escape: 'double', trim: 'none' });
-    const property = fc.property(fc.oneof(number, date), reading, (cell, own) => {
+    // The first cell of each form goes the slow way, so every cell comes twice, and among others.
+    const property = fc.property(fc.array(fc.oneof(number, short, date), { maxLength: 12 }), reading, (cells, own) => {
       const writer = new RowWriter([{ name: 'v', ...own, mayBe: 'anything', watched: true }]);
-      scanner.scan(Buffer.from(cell), 0, true);
-      writer.write(scanner, Buffer.from(cell), [0], 0, 7);
-      expect([writer.evidence[0][0].shape, String(writer.take())]).toEqual([
-        shapeOf(cell),
-        `7,${convertCell(cell, own) ?? ''}\n`,
+      const [twice, evidence] = [[...cells, ...cells], []];
+      writer.kernel.readFrom([0]);
+      for (const [line, cell] of twice.entries()) {
+        scanner.scan(Buffer.from(cell), 0, true);
+        writer.write(scanner, Buffer.from(cell), line);
+        addCell(evidence, shapeOf(cell), cell, { source: 0, line });
+      }
+      expect([writer.evidence[0], String(writer.kernel.take())]).toEqual([
+        evidence,
+        twice.map((cell, line) => `${line},${convertCell(cell, own) ?? ''}\n`).join(''),
       ]);
     });
-    fc.assert(property, { seed: 1, numRuns: 5000 });
+    fc.assert(property, { seed: 1, numRuns: 2000 });
+  });
+
+  it('counts no cell of a row that turns out bad', () => {
+    const writer = new RowWriter(['a', 'b'].map((name) => ({ name, type: 'integer', mayBe: [], watched: true })));
+    const scanner = new Scanner({ delimiter: ',', quote: '"', escape: 'double', trim: 'none' });
+    writer.kernel.readFrom([0, 1]);
+    const reasons = ['1,2', '3,x', 'NA,x', '5,6'].map((row, line) => {
+      scanner.scan(Buffer.from(row), 0, true);
+      return writer.write(scanner, Buffer.from(row), line) !== undefined;
+    });
+    expect([reasons, String(writer.kernel.take())]).toEqual([[false, true, true, false], '0,1,2\n3,5,6\n']);
+    expect(writer.evidence.map((tallies) => tallies.map(({ count }) => count))).toEqual([[2], [2]]);
   });
 });
 

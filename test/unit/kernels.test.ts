@@ -1,7 +1,9 @@
 import { describe, expect, it } from 'vitest';
 import { createRandom } from '../../src/common/random.js';
+import { createEncoder } from '../../src/ml/features/preparation.js';
+import { describeColumns, standardize } from '../../src/ml/kernels/columns.js';
+import { compileTrees } from '../../src/ml/kernels/ensemble.js';
 import { addGram, strideFor } from '../../src/ml/kernels/gram.js';
-import { BinnedRows } from '../../src/ml/kernels/histogram.js';
 import { Backpropagation, layerStride } from '../../src/ml/kernels/network.js';
 import { multiplyTransposed } from '../../src/ml/kernels/product.js';
 import { expectClose } from '../support/arrays.js';
@@ -28,6 +30,56 @@ describe.each([
     );
   });
 
+  it("each column's moments and extremes are the plain ones, however large its mean", () => {
+    const [x, weights] = [noise(rows * width).map((value) => value + 1e9), noise(rows).map(Math.abs)];
+    const [least, most] = [Infinity, -Infinity].map((start) => new Float64Array(width).fill(start));
+    const weight = total(rows, (r) => weights[r]);
+    describeColumns(x, weights, least, most).forEach((moments, j) => {
+      const column = Array.from({ length: rows }, (_, r) => x[r * width + j] - 1e9);
+      const mean = total(rows, (r) => weights[r] * column[r]) / weight;
+      const squares = total(rows, (r) => weights[r] * (column[r] - mean) ** 2);
+      expectClose([moments.weight, moments.mean - 1e9, moments.squares], [weight, mean, squares], 1e-6);
+      expect([least[j] - 1e9, most[j] - 1e9]).toEqual([Math.min(...column), Math.max(...column)]);
+    });
+  });
+
+  it('standardized rows end in the intercept and zeros', () => {
+    const [x, centre, factor, stride] = [noise(rows * width), noise(width), noise(width), strideFor(width + 2)];
+    const plain = new Float64Array(rows * stride).map((_, at) => {
+      const [r, j] = [Math.floor(at / stride), at % stride];
+      return j < width ? (x[r * width + j] - centre[j]) * factor[j] : Number(j === width);
+    });
+    expect(standardize(x, { centre, factor, one: 1 }, stride)).toEqual(plain);
+  });
+
+  it('trees add up the leaves that a plain walk reaches', () => {
+    const grow = (values, score) => {
+      const tree = { feature: [-1], threshold: [0], left: [-1], score };
+      for (let node = 0; node < tree.feature.length && node < 40; node++) {
+        if (random.uniform() < 0.3) continue;
+        tree.feature[node] = random.integer(0, width - 1);
+        tree.threshold[node] = random.integer(-1, 1);
+        tree.left[node] = tree.feature.length;
+        for (const field of [tree.feature, tree.threshold, tree.left]) field.push(-1, -1);
+      }
+      return { ...tree, value: [...noise(tree.feature.length * values)] };
+    };
+    const [base, trees] = [
+      [1, 2, 3],
+      [grow(3), grow(1, 2), grow(1, 0), grow(3), grow(1, 1)],
+    ];
+    const x = noise(rows * width).map(Math.round);
+    const plain = new Float64Array(rows * 3).map((_, at) => {
+      const [r, k] = [Math.floor(at / 3), at % 3];
+      return trees.reduce((sum, { feature, threshold, left, value, score }) => {
+        let node = 0;
+        while (feature[node] >= 0) node = left[node] + Number(x[r * width + feature[node]] > threshold[node]);
+        return sum + (score === undefined ? value[node * 3 + k] : score === k ? value[node] : 0);
+      }, base[k]);
+    });
+    expect(compileTrees(base, trees)(x, rows)).toEqual(plain);
+  });
+
   it('a product is the plain sum', () => {
     const [a, b, out] = [noise(rows * width), noise(3 * width), new Float64Array(rows * 3)];
     multiplyTransposed(a, b, width, out);
@@ -39,39 +91,41 @@ describe.each([
   });
 });
 
-describe.each([
-  [4, undefined],
-  [4, [1, 6]],
-  [12, undefined],
-  [12, [0]],
-])('a histogram of %i statistics for the features %j', (cell, features) => {
-  it('is the plain sum over each side of a partition', () => {
-    const [count, width, binCount] = [40_000, 7, 5];
-    const bins = new Uint8Array(count * width).map(() => random.integer(0, binCount - 1));
-    const rows = new BinnedRows(bins, width, binCount, cell);
-    rows.statistics.set(noise(count * 4).map(Math.round));
-    rows.groups.set(rows.groups.map(() => random.integer(0, cell / 4 - 1)));
-    rows.order.set(rows.order.map((_, row) => row));
-    const middle = rows.partition(0, count, 2, 2);
-    const all = Array.from({ length: count }, (_, row) => row);
-    const sides = [all.filter((row) => bins[row * width + 2] <= 2), all.filter((row) => bins[row * width + 2] > 2)];
-    expect([middle, [...rows.order]]).toEqual([sides[0].length, sides.flat()]);
+describe('encoding', () => {
+  const count = 10_000;
+  const frame = {
+    rows: count,
+    columns: [
+      noise(count).map((value) => random.pick([value, Number.NaN, -Infinity], [8, 1, 1])),
+      noise(count).map(() => random.pick([0, 1, 2, -1, Number.NaN])),
+    ],
+    levels: [undefined, ['b', 'unseen', 'a']],
+  };
+  const encoders = [
+    { kind: 'category', column: 1, levels: ['a', 'b'], fill: 'b' },
+    { kind: 'number', column: 0, fill: 7, flagMissing: true },
+    { kind: 'number', column: 0, fill: 9 },
+  ];
+  const scaling = { shift: [...noise(5)], scale: [...noise(5)] };
+  const pca = { mean: [...noise(5)], components: [0, 1, 2].map(() => [...noise(5)]) };
 
-    const listed = features ?? all.slice(0, width);
-    for (const [side, [start, end]] of [
-      [0, middle],
-      [middle, count],
-    ].entries()) {
-      const [out, plain] = [0, 1].map(() => new Float64Array(listed.length * binCount * cell));
-      rows.histogram(start, end, features, out, 0);
-      for (const row of sides[side]) {
-        for (const [j, feature] of listed.entries()) {
-          for (let k = 0; k < 4; k++)
-            plain[(j * binCount + bins[row * width + feature]) * cell + rows.groups[row] * 4 + k] +=
-              rows.statistics[row * 4 + k];
-        }
-      }
-      expect(out).toEqual(plain);
+  it.each([
+    ['all rows', Array.from({ length: count }, (_, row) => row)],
+    ['one row', [5]],
+    ['rows far apart and out of order', [9999, 3, 3, 4, 4100, 4101, 0]],
+  ])('of %s is the plain sum, with two preparations in turn', (_, rows) => {
+    const inputs = rows.map((row) => {
+      const [value, code] = frame.columns.map((column) => column[row]);
+      const missing = !Number.isFinite(value);
+      return [+(code === 2), +(code === 0 || Number.isNaN(code)), missing ? 7 : value, +missing, missing ? 9 : value];
+    });
+    const projected = inputs.map((x) =>
+      pca.components.map((by) => total(5, (j) => by[j] * ((x[j] - scaling.shift[j]) / scaling.scale[j] - pca.mean[j]))),
+    );
+    const [raw, full] = [{ encoders }, { encoders, scaling, pca }].map((each) => createEncoder(each, frame));
+    for (let turn = 0; turn < 2; turn++) {
+      expect([...raw(Int32Array.from(rows))]).toEqual(inputs.flat());
+      expectClose(full(Int32Array.from(rows)), projected.flat(), 1e-10);
     }
   });
 });

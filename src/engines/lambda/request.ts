@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { readOptionsSchema } from '../../input/options.js';
 import { engineSchema } from '../../job/engine.js';
 import { seedSchema } from '../../job/schema.js';

@@ -31,7 +31,7 @@ export class Cache {
 }
 
 function sizeOf(value: unknown): number {
-  if (ArrayBuffer.isView(value)) return value.byteLength;
   if (typeof value !== 'object' || value === null) return 16;
+  if ('byteLength' in value) return value.byteLength as number;
   return Object.values(value).reduce((total: number, part) => total + sizeOf(part), 64);
 }

@@ -1,3 +1,4 @@
+import type { FitOrder, Footprint, TimedFits } from '../tuning/whole-fit.js';
 import type { Cache } from './cache.js';
 import type { Frame } from './frame.js';
 import { assignRoles, type Split, TEST } from './split.js';
@@ -34,10 +35,33 @@ export interface Dataset {
   /** Whether a pass is a round through the store, so that passes are best asked for many at a time. */
   spread: boolean;
   run<Params, Stats>(pass: Pass<Params, Stats>, params: Params): Promise<Stats>;
+  /** Has one worker make a fit whole. Gives undefined if that is beyond a worker. */
+  handOver?(order: FitOrder, footprint: Footprint): Promise<TimedFits> | undefined;
 }
 
-export function inMemory(block: Block): Dataset {
-  return { split: block.split, spread: false, run: (pass, params) => pass.map(block, params) };
+/** A dataset whose blocks one worker goes through in turn. */
+export function inTurn([first, ...rest]: readonly Block[]): Dataset {
+  return {
+    split: first.split,
+    spread: false,
+    async run<Params, Stats>(pass: Pass<Params, Stats>, params: Params) {
+      let merged: Stats = await pass.map(first, params);
+      for (const block of rest) merged = pass.merge(merged, await pass.map(block, params));
+      return merged;
+    },
+  };
+}
+
+const known = new WeakMap<Dataset, Map<string, Promise<unknown>>>();
+
+/** Computes something small once for all the fits on a dataset, such as a preparation or a Gram matrix. */
+export function once<T>(data: Dataset, name: string, compute: () => Promise<T>): Promise<T> {
+  const own = known.get(data) ?? new Map<string, Promise<unknown>>();
+  if (!own.has(name)) {
+    known.set(data, own);
+    own.set(name, compute());
+  }
+  return own.get(name) as Promise<T>;
 }
 
 /** Works through items: together where that shares rounds, and in turn where it would only crowd the cache. */

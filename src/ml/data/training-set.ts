@@ -2,11 +2,11 @@ import { fingerprint } from '../../common/documents.js';
 import { sum } from '../../common/quantities.js';
 import { draw } from '../../common/random.js';
 import { createEncoder, type Preparation, widthOf } from '../features/preparation.js';
-import { type Block, type Dataset, frameOf, type Pass, type Selection, type Side, select } from './dataset.js';
+import { type Block, type Dataset, frameOf, once, type Pass, type Selection, type Side, select } from './dataset.js';
 import { sideCounts } from './sampling.js';
 
 /** A chunk of encoded rows stays in the processor's cache. */
-const CHUNK_CELLS = 1 << 15;
+const CHUNK_CELLS = 1 << 14;
 
 export type Balance = 'none' | 'weights' | 'oversample';
 
@@ -43,21 +43,36 @@ export function batchPass<Params, Stats>(
   return { name, merge, map: async (block, { view, params }) => map(await batchOf(block, view), params) };
 }
 
+let ones = new Float64Array(0);
+
+async function weigh(
+  block: Block,
+  { heldOut, held, classWeights, copies }: View,
+  rows: Int32Array,
+  y: Float64Array,
+): Promise<Pick<Batch, 'counts' | 'weights'>> {
+  if (ones.length < rows.length) ones = new Float64Array(rows.length).fill(1);
+  const single = ones.subarray(0, rows.length);
+  if (!copies && !classWeights) return { counts: single, weights: single };
+  return block.cache.get(`${block.key} weights ${heldOut} ${held} ${classWeights} ${copies}`, () => {
+    const seed = draw(block.split.seed, 0x0c0b1e5);
+    // 3.4 copies on average: three, and a fourth four times in ten.
+    const counts = copies
+      ? y.map((label, i) => Math.floor(copies[label] + draw(seed, block.firstRow + rows[i]) / 2 ** 32))
+      : single;
+    return { counts, weights: classWeights ? counts.map((count, i) => count * classWeights[y[i]]) : counts };
+  });
+}
+
+/** A fit in one worker asks for the same batch pass after pass. */
+let latest: Batch | undefined;
+
 async function batchOf(block: Block, view: View): Promise<Batch> {
+  if (latest?.block === block && latest.view === view) return latest;
   const { rows, y } = await select(block, view);
   const width = widthOf(view.preparation);
-  const { heldOut, held, classWeights, copies } = view;
-  const weighing = `${block.key} weights ${heldOut} ${held} ${classWeights} ${copies}`;
-  const { counts, weights } = await block.cache.get(weighing, () => {
-    const seed = draw(block.split.seed, 0x0c0b1e5);
-    const times = new Float64Array(rows.length).fill(1);
-    // 3.4 copies on average: three, and a fourth four times in ten.
-    if (copies)
-      for (let i = 0; i < rows.length; i++)
-        times[i] = Math.floor(copies[y[i]] + draw(seed, block.firstRow + rows[i]) / 2 ** 32);
-    return { counts: times, weights: classWeights ? times.map((count, i) => count * classWeights[y[i]]) : times };
-  });
-  return {
+  const { counts, weights } = await weigh(block, view, rows, y);
+  latest = {
     block,
     view,
     rows,
@@ -75,6 +90,7 @@ async function batchOf(block: Block, view: View): Promise<Batch> {
       }
     },
   };
+  return latest;
 }
 
 /** What a learner is given. */
@@ -86,7 +102,6 @@ export class TrainingSet {
   readonly classes: number;
   readonly spread: boolean;
   readonly seed: number;
-  private readonly known = new Map<string, Promise<unknown>>();
 
   constructor(
     readonly data: Dataset,
@@ -113,9 +128,8 @@ export class TrainingSet {
     return this.data.run(pass, { view: this.view, params });
   }
 
-  /** Computes something once for all the fits on this set. */
+  /** Computes something once for all the fits on these rows with this preparation. */
   once<T>(name: string, compute: () => Promise<T>): Promise<T> {
-    if (!this.known.has(name)) this.known.set(name, compute());
-    return this.known.get(name) as Promise<T>;
+    return once(this.data, `${this.view.key} ${name}`, compute);
   }
 }

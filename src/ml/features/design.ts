@@ -1,51 +1,69 @@
 import { type Batch, batchPass, type TrainingSet } from '../data/training-set.js';
+import { describeColumns, standardize } from '../kernels/columns.js';
 import { addGram, strideFor } from '../kernels/gram.js';
 import { addInto, deviationOf, type Moments, mergeMoments, momentsOf, NO_MOMENTS } from '../vectors.js';
 
-export interface InputSummary {
-  inputs: Moments[];
+export interface TargetSummary {
   target: Moments;
-  least: Float64Array;
-  most: Float64Array;
   /** The weight of each class. */
   classes: Float64Array;
   leastTarget: number;
   mostTarget: number;
 }
 
+export interface InputSummary extends TargetSummary {
+  inputs: Moments[];
+  least: Float64Array;
+  most: Float64Array;
+}
+
+function describeTarget({ y, weights, block }: Batch): TargetSummary {
+  const classes = new Float64Array(block.split.classes?.length ?? 0);
+  let leastTarget = Infinity;
+  let mostTarget = -Infinity;
+  for (let i = 0; i < y.length; i++) {
+    if (classes.length > 0) classes[y[i]] += weights[i];
+    if (y[i] < leastTarget) leastTarget = y[i];
+    if (y[i] > mostTarget) mostTarget = y[i];
+  }
+  return { target: momentsOf(y, weights), classes, leastTarget, mostTarget };
+}
+
+const mergeTargets = (a: TargetSummary, b: TargetSummary): TargetSummary => ({
+  target: mergeMoments(a.target, b.target),
+  classes: addInto(a.classes, b.classes),
+  leastTarget: Math.min(a.leastTarget, b.leastTarget),
+  mostTarget: Math.max(a.mostTarget, b.mostTarget),
+});
+
+export const targetPass = batchPass<null, TargetSummary>(
+  'target',
+  async (batch) => describeTarget(batch),
+  mergeTargets,
+);
+
+/** For those who need nothing of the inputs, and so no encoding of them. */
+export function summarizeTarget(set: TrainingSet): Promise<TargetSummary> {
+  return set.once('target', () => set.run(targetPass, null));
+}
+
 export const summaryPass = batchPass<null, InputSummary>(
   'summary',
   async (batch) => {
-    const { width, weights, y } = batch;
-    const inputs = Array.from({ length: width }, () => NO_MOMENTS);
+    const { width, weights } = batch;
+    let inputs = Array.from({ length: width }, () => NO_MOMENTS);
     const [least, most] = [new Float64Array(width).fill(Infinity), new Float64Array(width).fill(-Infinity)];
     await batch.encode((matrix, first, count) => {
-      const own = weights.subarray(first, first + count);
-      for (let j = 0; j < width; j++) {
-        inputs[j] = mergeMoments(inputs[j], momentsOf(matrix, own, j, width));
-        for (let at = j; at < matrix.length; at += width) {
-          if (matrix[at] < least[j]) least[j] = matrix[at];
-          if (matrix[at] > most[j]) most[j] = matrix[at];
-        }
-      }
+      const more = describeColumns(matrix, weights.subarray(first, first + count), least, most);
+      inputs = inputs.map((moments, j) => mergeMoments(moments, more[j]));
     });
-    const classes = new Float64Array(batch.block.split.classes?.length ?? 0);
-    let [leastTarget, mostTarget] = [Infinity, -Infinity];
-    for (let i = 0; i < y.length; i++) {
-      if (classes.length > 0) classes[y[i]] += weights[i];
-      leastTarget = Math.min(leastTarget, y[i]);
-      mostTarget = Math.max(mostTarget, y[i]);
-    }
-    return { inputs, target: momentsOf(y, weights), least, most, classes, leastTarget, mostTarget };
+    return { ...describeTarget(batch), inputs, least, most };
   },
   (a, b) => ({
+    ...mergeTargets(a, b),
     inputs: a.inputs.map((moments, j) => mergeMoments(moments, b.inputs[j])),
-    target: mergeMoments(a.target, b.target),
     least: a.least.map((value, j) => Math.min(value, b.least[j])),
     most: a.most.map((value, j) => Math.max(value, b.most[j])),
-    classes: addInto(a.classes, b.classes),
-    leastTarget: Math.min(a.leastTarget, b.leastTarget),
-    mostTarget: Math.max(a.mostTarget, b.mostTarget),
   }),
 );
 
@@ -75,20 +93,6 @@ export function standardizer({ inputs }: InputSummary, intercept = true, lost = 
   };
 }
 
-/** Writes standardized rows, each followed by the intercept's column, at a stride. */
-export function standardize(
-  matrix: Float64Array,
-  { centre, factor, one }: Standardizer,
-  out: Float64Array | Float32Array,
-  stride: number,
-): void {
-  const width = centre.length;
-  for (let from = 0, to = 0; from < matrix.length; to += stride) {
-    for (let j = 0; j < width; j++) out[to + j] = (matrix[from++] - centre[j]) * factor[j];
-    out[to + width] = one;
-  }
-}
-
 /** All of a batch's rows, standardized, for learners that go over them many times. */
 export function designOf<Matrix extends Float64Array | Float32Array>(
   batch: Batch,
@@ -100,7 +104,7 @@ export function designOf<Matrix extends Float64Array | Float32Array>(
     `design ${Type.name} ${by.one} ${by.factor.reduce((total, each) => total + each, 0)}`,
     async () => {
       const design = new Type(batch.rows.length * stride);
-      await batch.encode((matrix, first) => standardize(matrix, by, design.subarray(first * stride), stride));
+      await batch.encode((matrix, first) => design.set(standardize(matrix, by, stride), first * stride));
       return design;
     },
   );
@@ -113,10 +117,8 @@ export const gramPass = batchPass<{ by: Standardizer; targetCentre: number }, Fl
     const { width, y, weights } = batch;
     const stride = strideFor(width + 2);
     const gram = new Float64Array(stride * stride);
-    let room = new Float64Array(0);
     await batch.encode((matrix, first, count) => {
-      if (room.length < count * stride) room = new Float64Array(count * stride);
-      standardize(matrix, by, room, stride);
+      const room = standardize(matrix, by, stride);
       for (let i = 0; i < count; i++) room[i * stride + width + 1] = y[first + i] - targetCentre;
       addGram(gram, room, stride, weights.subarray(first, first + count));
     });

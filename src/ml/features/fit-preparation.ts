@@ -1,14 +1,15 @@
 import { EigenvalueDecomposition, Matrix } from 'ml-matrix';
-import { z } from 'zod';
+import quickselect from 'quickselect';
+import * as z from 'zod';
 import { UserError } from '../../common/errors.js';
 import { limits } from '../../common/limits.js';
 import { formatCount, sum } from '../../common/quantities.js';
-import { type Dataset, frameOf, gather, type Pass, select } from '../data/dataset.js';
+import { type Dataset, frameOf, gather, once, type Pass, select } from '../data/dataset.js';
 import { RARE } from '../data/frame.js';
 import { sampleRows, sampleSize } from '../data/sampling.js';
 import { TrainingSet } from '../data/training-set.js';
 import { strideFor } from '../kernels/gram.js';
-import { argMax, concat, deviationOf, type Moments, mergeMoments, momentsOf, quantile } from '../vectors.js';
+import { concat, deviationOf, type Moments, mergeMoments, momentsOf, withoutNaN } from '../vectors.js';
 import { gramPass, summarize } from './design.js';
 import { type Encoder, encodedWidth, type Preparation } from './preparation.js';
 
@@ -32,6 +33,13 @@ type ColumnStats =
   | { nulls: number; moments: Moments; sample: Float64Array }
   | { nulls: number; levels: Map<string, number>; rare: number };
 
+/** The rows of rare text, and then those of each level. */
+function countCodes(codes: Float64Array, levels: number): Float64Array {
+  const counts = new Float64Array(levels + 1);
+  for (let row = 0; row < codes.length; row++) if (!Number.isNaN(codes[row])) counts[(codes[row] | 0) - RARE]++;
+  return counts;
+}
+
 export const columnsPass: Pass<{ heldOut: number; columns: number[] }, ColumnStats[]> = {
   name: 'columns',
   async map(block, { heldOut, columns }) {
@@ -44,11 +52,10 @@ export const columnsPass: Pass<{ heldOut: number; columns: number[] }, ColumnSta
       const levels = frame.levels[column];
       if (!levels) {
         const moments = momentsOf(values);
-        const sample = gather(frame.columns[column], sampled).filter((value) => !Number.isNaN(value));
+        const sample = withoutNaN(gather(frame.columns[column], sampled));
         return { nulls: rows.length - moments.weight, moments, sample };
       }
-      const counts = new Float64Array(levels.length + 1);
-      for (const code of values) if (!Number.isNaN(code)) counts[code - RARE]++;
+      const counts = countCodes(values, levels.length);
       const seen = levels
         .map((level, index): [string, number] => [level, counts[index + 1]])
         .filter(([, count]) => count > 0);
@@ -74,8 +81,11 @@ export async function fitPreparation(
   columns: number[],
   options: PrepareOptions,
 ): Promise<Preparation> {
-  const stats = await data.run(columnsPass, { heldOut, columns });
-  const preparation: Preparation = { encoders: stats.map((each, index) => encoderFor(columns[index], each, options)) };
+  const { scale: _, pca: __, ...encoding } = options;
+  const encoders = await once(data, JSON.stringify(['encoders', heldOut, columns, encoding]), async () =>
+    (await data.run(columnsPass, { heldOut, columns })).map((each, index) => encoderFor(columns[index], each, options)),
+  );
+  const preparation: Preparation = { encoders };
   const width = encodedWidth(preparation);
   const most = options.pca ? limits.pcaInputs : limits.modelInputs;
   if (width > most) {
@@ -98,13 +108,13 @@ function encoderFor(column: number, stats: ColumnStats, options: PrepareOptions)
   const { impute = 'median', maxCategories = 50, minCategoryRows = 1 } = options;
   const flagMissing = (options.flagMissing && stats.nulls > 0) || undefined;
   if ('moments' in stats) {
-    const sorted = stats.sample.toSorted();
+    const { sample, moments } = stats;
     const fill =
-      impute === 'mean' || sorted.length === 0
-        ? stats.moments.mean
+      impute === 'mean' || sample.length === 0
+        ? moments.mean
         : impute === 'median'
-          ? quantile(sorted, 0.5)
-          : modeOf(sorted);
+          ? medianOf(sample)
+          : modeOf(sample.sort());
     return { kind: 'number', column, fill, flagMissing };
   }
   const ranked = [...stats.levels].sort((a, b) => b[1] - a[1] || (a[0] < b[0] ? -1 : 1));
@@ -112,6 +122,16 @@ function encoderFor(column: number, stats: ColumnStats, options: PrepareOptions)
   const levels = kept.map(([level]) => level).sort();
   const other = kept.length < ranked.length || stats.rare > 0 || undefined;
   return { kind: 'category', column, levels, fill: flagMissing ? null : (ranked[0]?.[0] ?? null), other };
+}
+
+/** It reorders the values. */
+function medianOf(values: Float64Array): number {
+  const middle = values.length >> 1;
+  const list = values as unknown as number[];
+  quickselect(list, middle);
+  if (values.length % 2 === 1) return values[middle];
+  quickselect(list, middle - 1, 0, middle - 1);
+  return values[middle - 1] + (values[middle] - values[middle - 1]) / 2;
 }
 
 /** The commonest of sorted values, and of equally common ones the least. */
@@ -146,8 +166,9 @@ async function fitPca(set: TrainingSet, keep: number): Promise<Preparation['pca'
   });
   const components = kept.map(({ index }) => {
     const loadings = eigenvectorMatrix.getColumn(index);
-    // An eigenvector's sign is arbitrary.
-    const sign = Math.sign(loadings[argMax(loadings.map(Math.abs))]);
+    // An eigenvector's sign is arbitrary. The two indicators of a pair load alike, and rounding must not pick one.
+    const largest = Math.max(...loadings.map(Math.abs));
+    const sign = Math.sign(loadings.find((loading) => Math.abs(loading) > largest * (1 - 1e-6)) ?? 1);
     return loadings.map((loading) => loading * sign);
   });
   return { mean, components, variance: kept.map(({ share }) => Math.max(0, share)) };

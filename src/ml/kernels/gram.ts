@@ -1,4 +1,5 @@
-import { Heap, roundUp } from './heap.js';
+import { roundUp } from '../../common/wasm.js';
+import { Heap } from './heap.js';
 
 /** Two tiles of this many rows stay in the processor's cache. */
 const TILE_ROWS = 64;

@@ -1,4 +1,5 @@
-import { Heap, roundUp } from './heap.js';
+import { roundUp } from '../../common/wasm.js';
+import { Heap } from './heap.js';
 
 export const TILE_ROWS = 128;
 const heap = new Heap();

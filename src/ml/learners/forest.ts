@@ -1,19 +1,19 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { fingerprint } from '../../common/documents.js';
 import { pack } from '../../common/pack.js';
 import { draw } from '../../common/random.js';
 import { each } from '../data/dataset.js';
 import type { Task } from '../data/frame.js';
 import type { TrainingSet } from '../data/training-set.js';
-import { summarize } from '../features/design.js';
-import { binCountOf, findBinning, samplePass } from '../trees/bins.js';
+import { summarizeTarget } from '../features/design.js';
+import { binCountOf, binnedRowBytes, findBinning, samplePass } from '../trees/bins.js';
 import { classCriterion, residualCriterion } from '../trees/criteria.js';
 import { finishTree, type GrownTree, gainsByInput, growTree } from '../trees/grow.js';
 import { histogramPass } from '../trees/histogram-pass.js';
 import { featureSubsetStrategy, impurity, subsetSize, treeDefaults, treeParams } from '../trees/params.js';
 import type { Target } from '../trees/targets.js';
 import { deviationOf } from '../vectors.js';
-import { defineLearner, EITHER_TASK, type Fitted, fraction, type Settings } from './learner.js';
+import { defineLearner, EITHER_TASK, type Fitted, fraction, greatest, type Settings } from './learner.js';
 
 /** Across workers, trees grow side by side to share rounds, as many as have histograms of this many numbers. */
 const CELLS_PER_ROUND = 4_000_000;
@@ -37,17 +37,15 @@ export async function fitForests(set: TrainingSet, settings: Settings<typeof par
   const [common] = settings;
   const { classes, width } = set;
   const binning = await findBinning(set, common.maxBins);
-  const moments = classes > 0 ? undefined : (await summarize(set)).target;
+  const moments = classes > 0 ? undefined : (await summarizeTarget(set)).target;
   const [centre, scale] = moments ? [moments.mean, deviationOf(moments) || 1] : [0, 1];
   const target: Target = moments ? { kind: 'values', centre, scale } : { kind: 'classes', classes };
   const criterion = moments
     ? residualCriterion(0)
     : classCriterion(classes, common.impurity === 'entropy' ? 'entropy' : 'gini', set.view.classWeights);
   const featureCount = subsetSize(common.featureSubsetStrategy, width, moments ? 'onethird' : 'sqrt');
-  const maxDepth = Math.max(...settings.map((own) => own.maxDepth));
-  const seeds = Array.from({ length: Math.max(...settings.map((own) => own.numTrees)) }, (_, index) =>
-    draw(set.seed, 0x7ee0000 + index),
-  );
+  const maxDepth = greatest(settings, 'maxDepth');
+  const seeds = Array.from({ length: greatest(settings, 'numTrees') }, (_, index) => draw(set.seed, 0x7ee0000 + index));
   const [name, rate, replace] = [fingerprint([common, maxDepth]), common.subsamplingRate, common.bootstrap];
 
   const grown: GrownTree[] = [];
@@ -94,5 +92,7 @@ export const forest = defineLearner({
   tasks: tasksForImpurity,
   shared: ['numTrees', 'maxDepth'],
   passes: [samplePass, histogramPass],
+  effort: (settings) => greatest(settings, 'numTrees') * greatest(settings, 'maxDepth'),
+  rowBytes: binnedRowBytes,
   fit: fitForests,
 });

@@ -1,15 +1,15 @@
 import { fingerprint } from '../../common/documents.js';
 import { draw } from '../../common/random.js';
 import { each } from '../data/dataset.js';
-import { summarize } from '../features/design.js';
-import { findBinning, samplePass } from '../trees/bins.js';
+import { summarizeTarget } from '../features/design.js';
+import { binnedRowBytes, findBinning, samplePass } from '../trees/bins.js';
 import { residualCriterion } from '../trees/criteria.js';
 import { finishTree, type GrownTree, gainsByInput, growTree } from '../trees/grow.js';
 import { histogramPass } from '../trees/histogram-pass.js';
 import { featureSubsetStrategy, subsetSize, treeDefaults, treeParams } from '../trees/params.js';
 import type { Stage } from '../trees/targets.js';
 import { deviationOf } from '../vectors.js';
-import { defineLearner, EITHER_TASK, fraction, maxIter } from './learner.js';
+import { defineLearner, EITHER_TASK, fraction, greatest, maxIter } from './learner.js';
 
 /** Keeps a leaf of a few sure rows, whose second derivatives are near zero, from taking a huge step. */
 const LEAF_DAMPING = 1;
@@ -24,12 +24,14 @@ export const gbt = defineLearner({
   tasks: EITHER_TASK,
   shared: ['maxIter'],
   passes: [samplePass, histogramPass],
+  effort: (settings, classes) => greatest(settings, 'maxIter') * settings[0].maxDepth * (classes > 2 ? classes : 1),
+  rowBytes: (set) => binnedRowBytes(set) + (set.classes > 2 ? 16 * set.classes : 8),
 
   async fit(set, settings) {
     const [common] = settings;
     const { classes, width } = set;
     const { maxDepth, minInstancesPerNode, subsamplingRate: rate } = common;
-    const [binning, summary] = [await findBinning(set, common.maxBins), await summarize(set)];
+    const [binning, summary] = [await findBinning(set, common.maxBins), await summarizeTarget(set)];
     const priors = [...summary.classes].map((weight) => Math.log(weight + 0.5));
     const base = classes === 0 ? [summary.target.mean] : classes === 2 ? [priors[1] - priors[0]] : priors;
     const scale = classes === 0 ? deviationOf(summary.target) || 1 : 1;
@@ -46,7 +48,7 @@ export const gbt = defineLearner({
     const fit = fingerprint(common);
     const grown: GrownTree[] = [];
     const stages: Stage[] = [];
-    for (let round = 0; round < Math.max(...settings.map((own) => own.maxIter)); round++) {
+    for (let round = 0; round < greatest(settings, 'maxIter'); round++) {
       const seed = draw(set.seed, 0xb0057 + round);
       const bag = rate < 1 ? { seed, rate, replace: false } : undefined;
       const trees = await each(set, base, (_, score) => {

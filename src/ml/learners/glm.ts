@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { UserError } from '../../common/errors.js';
 import { each } from '../data/dataset.js';
 import type { TrainingSet } from '../data/training-set.js';
@@ -25,6 +25,7 @@ export const glm = defineLearner({
   tasks: ({ family }) => (family === 'binomial' ? ['classification', 'regression'] : ['regression']),
   shared: ['regParam', 'maxIter', 'tol'],
   passes: [linearLossPass],
+  effort: (settings) => settings.length * (settings[0].family === 'gaussian' ? 10 : 100),
   fit: (set, settings) => each(set, settings, (own) => fitGlm(set, own)),
 });
 

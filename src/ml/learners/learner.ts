@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { AnyPass } from '../data/dataset.js';
 import type { Task } from '../data/frame.js';
 import type { TrainingSet } from '../data/training-set.js';
@@ -25,6 +25,10 @@ export interface Learner<Shape extends z.ZodRawShape = z.ZodRawShape> {
   shared: (keyof Shape)[];
   /** The passes that it runs, which workers must know by name. */
   passes: AnyPass[];
+  /** About how many times a fit looks at each value, where that is known beforehand. `classes` is 0 for amounts. */
+  effort?(settings: Settings<Shape>[], classes: number): number;
+  /** For a learner that keeps so little of each row that one worker can fit a large table: how many bytes. */
+  rowBytes?(set: TrainingSet): number;
   fit(set: TrainingSet, settings: Settings<Shape>[]): Promise<Fitted[]>;
 }
 
@@ -33,6 +37,11 @@ export function defineLearner<Shape extends z.ZodRawShape>(learner: Learner<Shap
 }
 
 export const EITHER_TASK = (): Task[] => ['classification', 'regression'];
+
+/** The greatest value that some settings give to a parameter. */
+export function greatest<Name extends string>(settings: readonly Record<Name, number>[], name: Name): number {
+  return Math.max(...settings.map((own) => own[name]));
+}
 
 export const maxIter = z.int().min(1).max(10_000);
 export const fraction = z.number().gt(0).max(1);

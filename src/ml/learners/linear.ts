@@ -58,5 +58,6 @@ export const linear = defineLearner({
   tasks: () => ['regression'],
   shared: ['regParam', 'elasticNetParam', 'maxIter', 'tol', 'standardization'],
   passes: [linearLossPass],
+  effort: (settings) => 10 + settings.length,
   fit: (set, settings) => each(set, settings, (own) => fitLeastSquares(set, own)),
 });

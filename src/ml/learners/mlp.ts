@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { UserError } from '../../common/errors.js';
 import { formatCount, sum } from '../../common/quantities.js';
 import { createRandom } from '../../common/random.js';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { each } from '../data/dataset.js';
 import { batchPass, type TrainingSet } from '../data/training-set.js';
 import { designOf, type Standardizer } from '../features/design.js';

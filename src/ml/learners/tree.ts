@@ -1,6 +1,6 @@
 import { impurity, treeDefaults, treeParams } from '../trees/params.js';
 import { fitForests, forest, tasksForImpurity } from './forest.js';
-import { defineLearner } from './learner.js';
+import { defineLearner, greatest } from './learner.js';
 
 const ONE_TREE = { numTrees: 1, subsamplingRate: 1, featureSubsetStrategy: 'all', bootstrap: false } as const;
 
@@ -11,6 +11,8 @@ export const tree = defineLearner({
   tasks: tasksForImpurity,
   shared: ['maxDepth'],
   passes: forest.passes,
+  effort: (settings) => greatest(settings, 'maxDepth'),
+  rowBytes: forest.rowBytes,
   fit: (set, settings) =>
     fitForests(
       set,

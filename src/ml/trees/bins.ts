@@ -1,10 +1,14 @@
 import { sampleRows } from '../data/sampling.js';
 import { type Batch, batchPass, type TrainingSet } from '../data/training-set.js';
-import { concat } from '../vectors.js';
+import { BinnedRows } from '../kernels/binned-rows.js';
+import { concat, sortValues } from '../vectors.js';
+import { codingOf } from './codes.js';
 
 /** The edges of bins come from a seeded sample, as in Spark and LightGBM. Every row is then counted into them. */
 const SAMPLE_ROWS = 20_000;
 const SAMPLE_CELLS = 8_000_000;
+/** A row's place, target, role and weight. */
+const SELECTION_BYTES = 32;
 
 /** For each input its rising cut points. A value's bin is the number of cuts below it. */
 export interface Binning {
@@ -30,7 +34,7 @@ export function findBinning(set: TrainingSet, maxBins: number): Promise<Binning>
     const column = new Float64Array(sample.length / width);
     const cuts = Array.from({ length: width }, (_, j) => {
       for (let i = 0; i < column.length; i++) column[i] = sample[i * width + j];
-      return cutsOf(column.sort(), maxBins);
+      return cutsOf(sortValues(column), maxBins);
     });
     return { maxBins, cuts };
   });
@@ -58,29 +62,18 @@ export function binCountOf({ cuts }: Binning): number {
   return cuts.reduce((most, { length }) => Math.max(most, length + 1), 1);
 }
 
-/** A batch's rows as bins, a byte each, row-major. */
-export function binsOf(batch: Batch, { maxBins, cuts }: Binning): Promise<Uint8Array> {
-  return batch.cached(`bins ${maxBins}`, async () => {
-    const { width } = batch;
-    const bins = new Uint8Array(batch.rows.length * width);
-    // Padded to a power of two, so that the search has a fixed length and no branch.
-    const tables = cuts.map((own) => {
-      const table = new Float64Array(2 ** Math.ceil(Math.log2(own.length + 1))).fill(Infinity);
-      table.set(own);
-      return table;
-    });
-    await batch.encode((matrix, first) => {
-      for (let j = 0; j < width; j++) binColumn(matrix, j, width, tables[j], bins.subarray(first * width));
-    });
-    return bins;
-  });
+/** At most what growing trees keeps of a row, beside any scores. */
+export function binnedRowBytes({ view, width }: TrainingSet): number {
+  const { encoders, pca } = view.preparation;
+  return (pca ? width : Math.min(width, 2 * encoders.length)) + BinnedRows.ROW_BYTES + SELECTION_BYTES;
 }
 
-function binColumn(matrix: Float64Array, column: number, width: number, table: Float64Array, out: Uint8Array): void {
-  for (let at = column; at < matrix.length; at += width) {
-    const value = matrix[at];
-    let bin = 0;
-    for (let step = table.length >> 1; step > 0; step >>= 1) bin += step & -(table[bin + step - 1] < value);
-    out[at] = bin;
-  }
+/** A batch's rows as bins, with room for histograms of `cell` statistics. */
+export function binnedRowsOf(batch: Batch, binning: Binning, cell: number): Promise<BinnedRows> {
+  return batch.cached(`bins ${binning.maxBins} ${cell}`, async () => {
+    const coding = codingOf(binning.cuts, batch.view.preparation);
+    const rows = new BinnedRows(batch.rows.length, coding, binCountOf(binning), cell);
+    await batch.encode((matrix, first) => rows.put(matrix, first));
+    return rows;
+  });
 }

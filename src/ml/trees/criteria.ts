@@ -31,7 +31,11 @@ export function classCriterion(
     for (let k = 0; k < classes; k++) total += sums[k];
     return total;
   };
-  const weight = (sums: Float64Array): number => weights.reduce((total, each, k) => total + each * sums[k], 0);
+  const weight = (sums: Float64Array): number => {
+    let total = 0;
+    for (let k = 0; k < classes; k++) total += weights[k] * sums[k];
+    return total;
+  };
   const purity = (sums: Float64Array): number => {
     let total = 0;
     let terms = 0;
@@ -47,14 +51,20 @@ export function classCriterion(
     count,
     weight,
     purity,
-    isPure: (sums) => sums.includes(count(sums)),
+    isPure(sums) {
+      let present = 0;
+      for (let k = 0; k < classes; k++) if (sums[k] > 0) present++;
+      return present <= 1;
+    },
     value(sums) {
       const total = weight(sums) || 1;
+      const shares: number[] = [];
       // Six decimals keep a forest's file small.
-      return Array.from(weights, (each, k) => Math.round(((each * sums[k]) / total) * 1e6) / 1e6);
+      for (let k = 0; k < classes; k++) shares.push(Math.round(((weights[k] * sums[k]) / total) * 1e6) / 1e6);
+      return shares;
     },
     bestCut(histogram, at, bins, total, leastCount) {
-      const best = { bin: -1, purity: -Infinity };
+      let best = { bin: -1, purity: -Infinity };
       const most = count(total) - leastCount;
       left.fill(0);
       for (let bin = 0, seen = 0; bin < bins - 1; bin++) {
@@ -67,7 +77,7 @@ export function classCriterion(
         if (seen === before || seen < leastCount) continue;
         for (let k = 0; k < classes; k++) right[k] = total[k] - left[k];
         const both = purity(left) + purity(right);
-        if (both > best.purity) Object.assign(best, { bin, purity: both });
+        if (both > best.purity) best = { bin, purity: both };
       }
       return best;
     },

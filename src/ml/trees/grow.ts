@@ -1,11 +1,11 @@
 import { draw } from '../../common/random.js';
 import type { TrainingSet } from '../data/training-set.js';
+import type { Splits } from '../kernels/binned-rows.js';
 import type { Tree } from '../predictor.js';
 import { addInto } from '../vectors.js';
 import { type Binning, binCountOf } from './bins.js';
 import type { Criterion } from './criteria.js';
 import { type HistogramRequest, histogramPass } from './histogram-pass.js';
-import type { Splits } from './targets.js';
 
 /** The most numbers in one pass's histograms, and in those that are kept for subtraction. */
 const CELLS_AT_ONCE = 2_000_000;
@@ -44,7 +44,9 @@ export async function growTree(set: TrainingSet, rules: GrowthRules): Promise<Gr
   const tree: GrownTree = { feature: [], bin: [], left: [], depth: [], gain: [], value: [] };
   const size = featureCount * binCountOf(binning) * criterion.cell;
   const open = (depth: number, seed: number): OpenNode => {
-    for (const field of [tree.feature, tree.bin, tree.left]) field.push(-1);
+    tree.feature.push(-1);
+    tree.bin.push(-1);
+    tree.left.push(-1);
     tree.gain.push(0);
     return { node: tree.depth.push(depth) - 1, seed };
   };
@@ -69,7 +71,8 @@ export async function growTree(set: TrainingSet, rules: GrowthRules): Promise<Gr
       for (const each of batch) {
         if (each.rest) each.histogram = addInto(each.rest.parent, each.rest.sibling.histogram as Float64Array, -1);
         const children = split(tree, each, rules, open);
-        const [smaller, larger] = children.toSorted((a, b) => a.count - b.count);
+        const swapped = children.length > 0 && children[1].count < children[0].count;
+        const [smaller, larger] = swapped ? children.toReversed() : children;
         if (subtracts && larger?.grows) {
           larger.child.rest = { parent: each.histogram as Float64Array, sibling: smaller.child };
           next.push(smaller.child, larger.child);
@@ -128,12 +131,15 @@ function split(
 
 /** Floyd's sampling without replacement, in rising order. */
 function pickFeatures(width: number, count: number, seed: number): number[] {
-  const picked = new Set<number>();
+  const picked: number[] = [];
   for (let top = width - count; top < width; top++) {
     const choice = draw(seed, top + 2) % (top + 1);
-    picked.add(picked.has(choice) ? top : choice);
+    let place = picked.length;
+    while (place > 0 && picked[place - 1] >= choice) place--;
+    if (picked[place] === choice) picked.push(top);
+    else picked.splice(place, 0, choice);
   }
-  return [...picked].sort((a, b) => a - b);
+  return picked;
 }
 
 /** A grown tree down to a depth, with thresholds in the inputs' units and its values times a factor. */

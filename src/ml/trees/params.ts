@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 
 export const treeParams = {
   maxDepth: z.int().min(0).max(30),

@@ -1,14 +1,9 @@
-import { draw } from '../../common/random.js';
 import type { Batch } from '../data/training-set.js';
-import type { BinnedRows } from '../kernels/histogram.js';
-import { logistic, softmax } from '../vectors.js';
+import type { BinnedRows, Splits } from '../kernels/binned-rows.js';
+import { softmax } from '../vectors.js';
 
-/** A tree's splits, by node, in bins. A leaf's feature is -1, and a node's children are `left` and the next. */
-export interface Splits {
-  feature: number[];
-  bin: number[];
-  left: number[];
-}
+/** The chance that the bootstrap draws a row more often than this is under one in a billion. */
+const MOST_DRAWS = 12;
 
 /** A finished tree of a boosted ensemble, and what each node adds to one of the scores. */
 export interface Stage extends Splits {
@@ -38,85 +33,51 @@ export function cellSize(target: Target): number {
 }
 
 /** Writes each row's statistics, lists the rows that are in the bag, and gives their number. */
-export function fillStatistics(
-  rows: BinnedRows,
-  batch: Batch,
-  target: Target,
-  bag: Bag | undefined,
-  scores: Float64Array | undefined,
-): number {
-  const { statistics, groups, order } = rows;
-  const { y, counts, weights } = batch;
-  const times = bag && timesDrawn(bag, batch);
-  const residual =
-    target.kind === 'classes' ? undefined : residualOf(target, y, scores, batch.block.split.classes?.length ?? 0);
-  const out = new Float64Array(2);
-  let listed = 0;
-  for (let row = 0, at = 0; row < y.length; row++, at += 4) {
-    const drawn = times ? times(row) : 1;
-    if (drawn === 0) continue;
-    order[listed++] = row;
-    if (residual) {
-      residual(row, out);
-      statistics[at] = drawn * counts[row];
-      statistics[at + 1] = drawn * weights[row] * out[1];
-      statistics[at + 2] = drawn * weights[row] * out[0];
-      statistics[at + 3] = 0;
-    } else {
-      const label = y[row] | 0;
-      statistics[at] = statistics[at + 1] = statistics[at + 2] = statistics[at + 3] = 0;
-      statistics[at + (label & 3)] = drawn * counts[row];
-      groups[row] = label >> 2;
-    }
+export async function fillStatistics(rows: BinnedRows, batch: Batch, target: Target, bag?: Bag): Promise<number> {
+  if (target.kind === 'classes') countClasses(rows.statistics.fill(0), rows.groups, batch);
+  else if (target.kind === 'values') rows.weighResiduals('amounts', 1 / target.scale, target.centre, batch);
+  else {
+    const scores = await boostedScores(batch, rows, target);
+    if (!batch.block.split.classes) rows.weighResiduals('amounts', 1 / target.scale, scores, batch);
+    else if (target.base.length === 1) rows.weighResiduals('logOdds', 1, scores, batch);
+    else rows.weighResiduals('probabilities', target.score, columnOf(scores, target.score, target.base.length), batch);
   }
-  return listed;
+  // A row's draw depends on its identity alone, so every placement grows the same tree.
+  if (bag) return rows.drawBag(bag.seed, limitsOf(bag), batch.block.firstRow, batch.rows);
+  return rows.listAll();
 }
 
-/** Gives a function that writes a row's residual and its loss's second derivative. */
-function residualOf(
-  target: Exclude<Target, { kind: 'classes' }>,
-  y: Float64Array,
-  scores: Float64Array | undefined,
-  classes: number,
-): (row: number, out: Float64Array) => void {
-  if (classes === 0 || target.kind === 'values' || !scores) {
-    const centre = target.kind === 'values' ? target.centre : 0;
-    return (row, out) => {
-      out[0] = (y[row] - (scores ? scores[row] : centre)) / target.scale;
-      out[1] = 1;
-    };
-  }
-  const label = classes === 2 ? 1 : target.score;
-  return (row, out) => {
-    const probability = classes === 2 ? logistic(scores[row]) : scores[row * classes + label];
-    out[0] = (y[row] === label ? 1 : 0) - probability;
-    out[1] = probability * (1 - probability);
-  };
+function columnOf(matrix: Float64Array, column: number, width: number): Float64Array {
+  const values = new Float64Array(matrix.length / width);
+  for (let row = 0; row < values.length; row++) values[row] = matrix[row * width + column];
+  return values;
 }
 
-/** A row's draw depends on its identity alone, so every placement grows the same tree. */
-function timesDrawn({ seed, rate, replace }: Bag, { rows, block }: Batch): (row: number) => number {
+function countClasses(statistics: Float32Array, groups: Uint8Array, { y, counts }: Batch): void {
+  for (let row = 0; row < y.length; row++) {
+    const label = y[row] | 0;
+    statistics[row * 4 + (label & 3)] = counts[row];
+    groups[row] = label >> 2;
+  }
+}
+
+/** For each number of times, the share of all 32-bit draws that give a row at most that many. */
+function limitsOf({ rate, replace }: Bag): number[] {
   const limits = [(replace ? Math.exp(-rate) : 1 - rate) * 2 ** 32];
-  for (let k = 1, term = limits[0]; replace && k < 12; k++) {
+  for (let k = 1, term = limits[0]; replace && k < MOST_DRAWS; k++) {
     term *= rate / k;
     limits.push(limits[k - 1] + term);
   }
-  const table = Float64Array.from([...limits, Infinity]);
-  return (row) => {
-    const bits = draw(seed, block.firstRow + rows[row]);
-    let times = 0;
-    while (bits >= table[times]) times++;
-    return times;
-  };
+  return limits;
 }
 
 /**
  * A batch's scores under a boosted ensemble, or with more than two classes their probabilities. A worker that has
  * seen the batch before adds only the newer stages.
  */
-export async function boostedScores(
+async function boostedScores(
   batch: Batch,
-  bins: Uint8Array,
+  rows: BinnedRows,
   { fit, base, stages }: Extract<Target, { kind: 'boost' }>,
 ): Promise<Float64Array> {
   const outputs = base.length;
@@ -131,19 +92,9 @@ export async function boostedScores(
     state.applied = 0;
   }
   for (; state.applied < stages.length; state.applied++)
-    addStage(stages[state.applied], bins, batch.width, scores, outputs);
+    rows.addLeaves(stages[state.applied], scores, stages[state.applied].score);
   if (!probabilities) return scores;
   probabilities.set(scores);
   for (let at = 0; at < scores.length; at += outputs) softmax(probabilities, at, outputs);
   return probabilities;
-}
-
-function addStage(stage: Stage, bins: Uint8Array, width: number, scores: Float64Array, outputs: number): void {
-  const [feature, bin, left] = [stage.feature, stage.bin, stage.left].map((values) => Int32Array.from(values));
-  const value = Float64Array.from(stage.value);
-  for (let at = 0, to = stage.score; at < bins.length; at += width, to += outputs) {
-    let node = 0;
-    while (feature[node] >= 0) node = left[node] + ((bin[node] - bins[at + feature[node]]) >>> 31);
-    scores[to] += value[node];
-  }
 }

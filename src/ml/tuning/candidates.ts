@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { UserError } from '../../common/errors.js';
 import { limits } from '../../common/limits.js';
 import { formatCount } from '../../common/quantities.js';

@@ -1,25 +1,27 @@
 import { UserError } from '../../common/errors.js';
 import { sum } from '../../common/quantities.js';
-import { type AnyPass, type Dataset, each } from '../data/dataset.js';
+import { type AnyPass, type Dataset, each, once } from '../data/dataset.js';
 import { TEST } from '../data/split.js';
 import { type Balance, TrainingSet, type View } from '../data/training-set.js';
 import { type Assessment, assess, assessPass } from '../evaluation/assess.js';
-import { chooseThreshold, mergeRankings } from '../evaluation/ranking.js';
+import { chooseThreshold, mergeRankings, type Ranking } from '../evaluation/ranking.js';
 import { type Metric, type Scores, scoresOf } from '../evaluation/scores.js';
 import type { ClassTally } from '../evaluation/tally.js';
-import { gramPass, summarize, summaryPass } from '../features/design.js';
+import { gramPass, summarize, summarizeTarget, summaryPass, targetPass } from '../features/design.js';
 import { columnsPass, fitPreparation, type PrepareOptions } from '../features/fit-preparation.js';
 import { leakagePass, soloScores } from '../features/leakage.js';
 import type { Preparation } from '../features/preparation.js';
-import { LEARNERS, type LearnerName, learnerNamed, type Params } from '../learners/index.js';
+import { LEARNERS, type LearnerName, type Params } from '../learners/index.js';
 import type { Fitted } from '../learners/learner.js';
 import type { Decision, Predictor } from '../predictor.js';
 import { deviationOf } from '../vectors.js';
+import { makeFit } from './whole-fit.js';
 
 /** Every pass that a program can run. */
 export const PASSES: AnyPass[] = [
   columnsPass,
   summaryPass,
+  targetPass,
   gramPass,
   leakagePass,
   assessPass,
@@ -59,6 +61,8 @@ export interface FoldResult {
   /** The setting's share of a fit that it may have shared with others. */
   fitSeconds: number;
   diverged: boolean;
+  /** The held-out rows by their probability, if that was asked for. */
+  ranking?: Ranking;
 }
 
 export interface Refit extends Fitted {
@@ -69,23 +73,15 @@ export interface Refit extends Fitted {
   test: Assessment;
 }
 
-/** Fits on one dataset share their preparations, and through those their bins and Gram matrices. */
-const sets = new WeakMap<Dataset, Map<string, Promise<TrainingSet>>>();
-
 function trainingSet(
   data: Dataset,
   { study, prepare }: Pick<Trial, 'study' | 'prepare'>,
   heldOut: number,
 ): Promise<TrainingSet> {
-  const known = sets.get(data) ?? new Map<string, Promise<TrainingSet>>();
-  const key = JSON.stringify([heldOut, study.features, study.balance, prepare]);
-  const set =
-    known.get(key) ??
-    fitPreparation(data, heldOut, study.features, prepare).then(
-      (preparation) => new TrainingSet(data, { heldOut }, preparation, study.balance),
-    );
-  sets.set(data, known.set(key, set));
-  return set;
+  return once(data, JSON.stringify(['set', heldOut, study.features, study.balance, prepare]), async () => {
+    const preparation = await fitPreparation(data, heldOut, study.features, prepare);
+    return new TrainingSet(data, { heldOut }, preparation, study.balance);
+  });
 }
 
 function decisionFor({ split }: Dataset, { positive, threshold }: Study): Decision {
@@ -125,13 +121,12 @@ async function fitAndAssess(
   groups?: number[],
 ): Promise<{ fits: Fitted[]; held: Assessment[]; preparation: Preparation; fitSeconds: number }> {
   const set = await trainingSet(data, trial, heldOut);
-  const started = performance.now();
-  const given = trial.given?.[heldOut];
-  const fits = await (given
-    ? each(set, given, (fit) => adopt(set, fit))
-    : learnerNamed(trial.learner).fit(set, trial.settings));
-  const fitSeconds = given ? sum(given.map(({ seconds }) => seconds)) : (performance.now() - started) / 1000;
   const { preparation } = set.view;
+  const { study, learner, settings } = trial;
+  const given = trial.given?.[heldOut];
+  const { fits, fitSeconds } = given
+    ? { fits: await each(set, given, (fit) => adopt(set, fit)), fitSeconds: sum(given.map(({ seconds }) => seconds)) }
+    : await makeFit(data, { heldOut, preparation, balance: study.balance, learner, settings });
   const rows = new TrainingSet(data, { heldOut, held: true }, preparation);
   const held = await assess(
     rows,
@@ -145,12 +140,16 @@ async function fitAndAssess(
 const isSound = ({ finite }: Assessment, scores: Scores): boolean =>
   finite && Object.values(scores).every((score) => score === null || Number.isFinite(score));
 
-async function crossValidate(data: Dataset, { fold, ...trial }: Trial & { fold: number }): Promise<FoldResult[]> {
+async function crossValidate(
+  data: Dataset,
+  { fold, ranked, ...trial }: Trial & { fold: number; ranked?: boolean },
+): Promise<FoldResult[]> {
   const { held, fitSeconds } = await fitAndAssess(data, trial, fold, decisionFor(data, trial.study));
   return held.map((assessment) => {
     const scores = scoresOf(assessment.tally, trial.study.positive);
     const diverged = !isSound(assessment, scores);
-    return { scores: diverged ? {} : scores, fitSeconds: fitSeconds / held.length, diverged };
+    const ranking = ranked ? (assessment.tally as ClassTally).rankings[0] : undefined;
+    return { scores: diverged ? {} : scores, fitSeconds: fitSeconds / held.length, diverged, ranking };
   });
 }
 
@@ -176,8 +175,8 @@ async function refit(data: Dataset, trial: Trial): Promise<Refit | null> {
 
 /** What each feature gives away alone, and the test scores of always answering the mean or the commonest class. */
 async function survey(data: Dataset, study: Study): Promise<{ solo: number[]; baseline: Scores }> {
-  const nothing: Preparation = { encoders: [{ kind: 'category', column: study.features[0], levels: [], fill: null }] };
-  const { target, classes } = await summarize(new TrainingSet(data, { heldOut: TEST }, nothing));
+  const nothing: Preparation = { encoders: [{ kind: 'number', column: study.features[0], fill: 0 }] };
+  const { target, classes } = await summarizeTarget(new TrainingSet(data, { heldOut: TEST }, nothing));
   const base = classes.length > 0 ? [...classes] : [target.mean];
   const constant: Predictor = { form: 'trees', output: classes.length > 0 ? 'share' : 'identity', base, trees: [] };
   const rows = new TrainingSet(data, { heldOut: TEST, held: true }, nothing);

@@ -1,5 +1,6 @@
 import { UserError } from '../../common/errors.js';
 import { sum } from '../../common/quantities.js';
+import { chooseThreshold, mergeRankings, type Ranking } from '../evaluation/ranking.js';
 import { compareScores, type Metric } from '../evaluation/scores.js';
 import type { LearnerName, Params } from '../learners/index.js';
 import { deviationOf, momentsOf } from '../vectors.js';
@@ -49,8 +50,8 @@ export async function tune(
 ): Promise<Tuned> {
   const better = (a: Standing, b: Standing): number => compareScores(study.metric, b.mean, a.mean);
   const validated = candidates.map(async (candidate) => {
-    const standings = await standingsOf(run, study, candidate, folds);
-    return { candidate, standings, standing: standings.filter(({ diverged }) => !diverged).sort(better)[0] };
+    const { standings, threshold } = await validate(run, study, candidate, folds);
+    return { candidate, standings, threshold, standing: standings.filter(({ diverged }) => !diverged).sort(better)[0] };
   });
   if (beforeRefits) {
     const chosen = (await Promise.all(validated)).filter(({ standing }) => standing);
@@ -59,9 +60,11 @@ export async function tune(
   }
   const results = await Promise.all(
     validated.map(async (result) => {
-      const { candidate, standings, standing } = await result;
+      const { candidate, standings, standing, threshold } = await result;
       const { learner, prepare } = candidate;
-      const refit = standing && (await run('refit', { study, learner, prepare, settings: [standing.params] }));
+      const refit =
+        standing &&
+        (await run('refit', { study: { ...study, threshold }, learner, prepare, settings: [standing.params] }));
       if (standing && !refit) Object.assign(standing, { diverged: true, mean: null, deviation: null });
       return { standings, finalists: refit ? [{ candidate, standing, refit }] : [] };
     }),
@@ -74,8 +77,15 @@ export async function tune(
   return { leaderboard: results.flatMap(({ standings }) => standings).sort(better), finalists };
 }
 
-async function standingsOf(run: RunProgram, study: Study, candidate: Candidate, folds: number): Promise<Standing[]> {
+/** With only one setting, the folds that score it also settle its threshold, and the refit need not fit them again. */
+async function validate(
+  run: RunProgram,
+  study: Study,
+  candidate: Candidate,
+  folds: number,
+): Promise<{ standings: Standing[]; threshold: Study['threshold'] }> {
   const { name, learner, prepare, settings } = candidate;
+  const goal = settings.length === 1 && typeof study.threshold !== 'number' ? study.threshold : undefined;
   const results = settings.map((): FoldResult[] => []);
   const fits = Array.from({ length: folds }, (_, fold) =>
     sharedGroups(candidate).map(async (group) => {
@@ -85,17 +95,21 @@ async function standingsOf(run: RunProgram, study: Study, candidate: Candidate, 
         prepare,
         settings: group.map((index) => settings[index]),
         fold,
+        ranked: goal !== undefined,
       });
       for (const [position, index] of group.entries()) results[index][fold] = own[position];
     }),
   );
   await Promise.all(fits.flat());
-  return settings.map((params, index) => ({
+  const standings = settings.map((params, index) => ({
     candidate: name,
     learner,
     params,
     ...summary(results[index], study.metric),
   }));
+  if (!goal || standings[0].diverged) return { standings, threshold: study.threshold };
+  const outOfFold = results[0].map(({ ranking }) => ranking as Ranking).reduce(mergeRankings);
+  return { standings, threshold: chooseThreshold(outOfFold, goal) };
 }
 
 function summary(results: FoldResult[], metric: Metric): Omit<Standing, 'candidate' | 'learner' | 'params'> {

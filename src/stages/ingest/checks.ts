@@ -2,10 +2,10 @@ import { UserError } from '../../common/errors.js';
 import { didYouMean, findNamed, listOf } from '../../common/names.js';
 import { counted } from '../../common/quantities.js';
 import type { Check } from '../../job/schema.js';
-import { LINE_COLUMN, type Table } from '../../sql/table.js';
+import { LINE_COLUMN, sliceOf, type Table } from '../../sql/table.js';
 import { type Column, identifier } from '../../sql/text.js';
 import type { StageContext } from '../stage.js';
-import { queryRows } from '../tables/query.js';
+import { fetchOperation, queryRows } from '../tables/query.js';
 import { equalsValue, withinBound } from './comparisons.js';
 import { type CheckResult, type Ingested, lineName } from './input.js';
 
@@ -39,9 +39,14 @@ export async function runChecks(
   { table, metrics }: Ingested,
   checks: Record<string, Check>,
 ): Promise<void> {
-  const tables = new Map([['t', { ...table, columns: [...table.columns, LINE_COLUMN] }]]);
-  const ask = async (sql: string): Promise<number[][]> =>
-    (await queryRows(context, sql, tables)).map((row) => row.map(Number));
+  const lined = { ...table, columns: [...table.columns, LINE_COLUMN] };
+  const ask = async (sql: string): Promise<number[][]> => {
+    // Counts and lines come out the same however they are found, so one part needs no plan.
+    const rows = await (table.parts.length === 1
+      ? context.task('map', fetchOperation, { ...sliceOf(lined.columns, lined.parts), sql })
+      : queryRows(context, sql, new Map([['t', lined]])));
+    return rows.map((row) => row.map(Number));
+  };
   const rules = Object.entries(checks).flatMap(([name, check]) => rulesOf(name, check, table.columns));
   const simple = rules.filter(({ broken }) => broken);
   const [counts] =

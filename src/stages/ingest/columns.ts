@@ -4,7 +4,7 @@ import { distinctNames, findNamed, foldName, listOf } from '../../common/names.j
 import { counted, formatCount } from '../../common/quantities.js';
 import type { ReadOptions } from '../../input/options.js';
 import { type Reading, setting } from '../../input/reading.js';
-import type { CellSource } from '../../input/row-writer.js';
+import type { CellSource } from '../../input/row-kernel.js';
 import { unknownColumn } from '../../sql/guard.js';
 import type { InputFile } from '../manifest.js';
 

@@ -46,7 +46,8 @@ export interface Ingested {
 export interface SurveyedInput {
   /** The columns as far as a sample shows them, and parts of about the right sizes. */
   estimate: Table;
-  read(): Promise<Ingested>;
+  /** With `used`, the parts need hold no other columns of the table, and no `LINE_COLUMN`. */
+  read(used?: readonly string[]): Promise<Ingested>;
 }
 
 export interface Surveyed<Survey> {

@@ -1,7 +1,7 @@
 import { convertCell, nullWordTest, Shape, shapeOf } from '../../input/cells.js';
 import { addCell, type Evidence } from '../../input/evidence.js';
 import { type ColumnType, columnTypeOf, isNumeric, isTemporal, type Reading, SQL_TYPES } from '../../input/reading.js';
-import type { CellSource } from '../../input/row-writer.js';
+import type { CellSource } from '../../input/row-kernel.js';
 import { settleColumns } from '../../input/settle.js';
 import { cite, having, type Locate, type Settled, staysText, TEXT } from '../../input/verdict.js';
 import { type Column, literal } from '../../sql/text.js';

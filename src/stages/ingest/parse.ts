@@ -4,14 +4,14 @@ import { KB, MB } from '../../common/quantities.js';
 import type { Evidence } from '../../input/evidence.js';
 import { SQL_TYPES } from '../../input/reading.js';
 import { type Piece, type PieceReport, readPiece } from '../../input/records.js';
-import { type ColumnPlan, RowWriter } from '../../input/row-writer.js';
+import { type ColumnPlan, RowWriter, type WriterOptions } from '../../input/row-writer.js';
 import { type Blob, uploadBlobs } from '../../runtime/blobs.js';
 import type { Operation, TaskContext } from '../../runtime/task.js';
 import { LINE_COLUMN, type Part } from '../../sql/table.js';
-import { literal } from '../../sql/text.js';
+import { type Column, literal } from '../../sql/text.js';
 import type { Source } from '../manifest.js';
 import { withSession } from '../tables/session.js';
-import { writePart } from '../tables/write.js';
+import { type Packing, writePart } from '../tables/write.js';
 import { readSource } from './source.js';
 
 /** How far past its range a task reads at first, to finish its last record. */
@@ -22,14 +22,13 @@ export interface SourcePiece extends Piece {
   source: Source;
 }
 
-export interface ParseInput {
+export interface ParseInput extends WriterOptions {
   pieces: SourcePiece[];
   /** The number of the first piece among all of the input's. */
   firstPiece: number;
   columns: ColumnPlan[];
-  nulls?: string[];
   skipBadRows: boolean;
-  fromWorkbook: boolean;
+  packing: Packing;
 }
 
 export interface ParseOutput {
@@ -46,14 +45,14 @@ export type RejectedRow = [piece: number, line: number, reason: string, text: st
 /** Turns ranges of text into one part of typed Parquet, and reports what it met so that the driver can check it. */
 export const parseOperation: Operation<ParseInput, ParseOutput> = {
   name: 'parse',
-  async run({ pieces, firstPiece, columns, nulls, skipBadRows, fromWorkbook }, context) {
-    const writer = new RowWriter(columns, nulls, fromWorkbook);
+  async run({ pieces, firstPiece, columns, skipBadRows, packing, ...options }, context) {
+    const writer = new RowWriter(columns, options);
     const [rowsPath, rejectedPath] = [context.scratch('rows.csv'), context.scratch('rejected.jsonl')];
     const reports: PieceReport[] = [];
     const rejected: string[] = [];
     const file = await open(rowsPath, 'w');
     const flush = async (): Promise<void> => {
-      const rows = writer.take();
+      const rows = writer.kernel.take();
       if (!writer.misfit) await file.appendFile(rows);
       if (rejected.length > 0) appendFileSync(rejectedPath, rejected.splice(0).join(''));
     };
@@ -73,7 +72,9 @@ export const parseOperation: Operation<ParseInput, ParseOutput> = {
     if (reports.some(({ bad }) => bad.count > 0)) {
       [output.rejected] = await uploadBlobs(context.store, context.outputKey('rejected.jsonl'), [rejectedPath]);
     }
-    const part = await toParquet(context, rowsPath, columns, writer.longestRow);
+    const written = columns.flatMap(({ name, type, unused }) => (unused ? [] : [{ name, type: SQL_TYPES[type] }]));
+    if (!options.withoutLines) written.unshift(LINE_COLUMN);
+    const part = await toParquet(context, rowsPath, written, writer.kernel.longestRow, packing);
     const weight = pieces.reduce((total, { start, end }) => total + Math.max(0, end - start), 0);
     return { ...output, part: { ...part, weight } };
   },
@@ -88,13 +89,18 @@ async function* readOnwards(context: TaskContext, piece: SourcePiece, from: numb
   }
 }
 
-function toParquet(context: TaskContext, path: string, plans: ColumnPlan[], longestRow: number): Promise<Part> {
-  const columns = [LINE_COLUMN, ...plans.map(({ name, type }) => ({ name, type: SQL_TYPES[type] }))];
+function toParquet(
+  context: TaskContext,
+  path: string,
+  columns: Column[],
+  longestRow: number,
+  packing: Packing,
+): Promise<Part> {
   const lineBytes = Math.max(2 * MB, longestRow + KB);
   const query = `
     SELECT * FROM read_csv(${literal(path)}, auto_detect = false, header = false, hive_partitioning = false,
       delim = ',', quote = '"', escape = '"', new_line = '\\n', allow_quoted_nulls = false, parallel = false,
       max_line_size = ${lineBytes}, buffer_size = ${Math.max(8 * MB, 2 * lineBytes)},
       columns = {${columns.map(({ name, type }) => `${literal(name)}: '${type}'`).join(', ')}})`;
-  return withSession(context, (session) => writePart(context, session, 'rows', query, columns));
+  return withSession(context, (session) => writePart(context, session, 'rows', query, columns, packing));
 }

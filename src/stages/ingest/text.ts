@@ -58,6 +58,7 @@ export function textInput(
   const settingsOf = (
     settled: Settled[],
     mayBe: (column: number) => ColumnPlan['mayBe'],
+    used?: readonly string[],
   ): Omit<ParseInput, 'pieces' | 'firstPiece'>[] =>
     plan.groups.map(({ fromWorkbook }, group) => ({
       columns: settled.map(({ reading, readings }, i) => ({
@@ -65,17 +66,19 @@ export function textInput(
         ...(readings?.[group] ?? reading),
         watched: watched[i],
         mayBe: mayBe(i),
+        unused: used && !used.includes(names[i]),
       })),
+      // In CSV, a null that is alone on its line would be no row.
+      withoutLines: used && used.length > 1,
       nulls: options.nulls,
+      packing: context.packing,
       skipBadRows: options.onBadRow === 'skip',
       fromWorkbook,
     }));
-  const guess = settingsOf(
-    settle(samples, () => ''),
-    (i) => (declared[i].type ? formatsOf(declared[i] as Reading) : 'anything'),
-  );
+  const guessed = settle(samples, () => '');
 
-  async function read(): Promise<Ingested> {
+  async function read(used?: readonly string[]): Promise<Ingested> {
+    const guess = settingsOf(guessed, (i) => (declared[i].type ? formatsOf(declared[i] as Reading) : 'anything'), used);
     const reader = new TextReader(
       context,
       plan,
@@ -98,7 +101,7 @@ export function textInput(
     const settled = settle(evidence, (place) => placeName(origins, place));
     for (const { error } of settled) if (error) throw error;
     reader.forgetUnwritten();
-    await reader.read(settingsOf(settled, () => []));
+    await reader.read(settingsOf(settled, () => [], used));
 
     let width = names.length;
     while (
@@ -150,7 +153,7 @@ export function textInput(
     return { key: String(task), bytes: Math.ceil(weight / 2), weight, rows: Math.ceil(weight / rowBytes) };
   });
   const estimate: Table = {
-    columns: guess[0].columns.map(({ name, type }) => ({ name, type: SQL_TYPES[type] })),
+    columns: guessed.map(({ reading }, i) => ({ name: names[i], type: SQL_TYPES[reading.type] })),
     parts,
     ordered: true,
   };

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { chartSchema } from '../../job/chart.js';
 import { MAIN_TABLE } from '../../job/schema.js';
 import type { TaskContext } from '../../runtime/task.js';

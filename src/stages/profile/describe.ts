@@ -2,7 +2,7 @@ import type { Json } from '@duckdb/node-api';
 import { type ColumnType, columnTypeOf } from '../../input/reading.js';
 import { correlationMatrix } from '../../ml/correlation.js';
 import { type Histogram, histogramOf } from '../../ml/evaluation/details.js';
-import { deviationOf, type Moments, quantile } from '../../ml/vectors.js';
+import { deviationOf, type Moments, quantile, sortValues, withoutNaN } from '../../ml/vectors.js';
 import type { Operation } from '../../runtime/task.js';
 import type { Session } from '../../sql/database.js';
 import { type Part, rowsOf, sliceOf } from '../../sql/table.js';
@@ -166,7 +166,7 @@ function spreadOf(
   scaled: (count: number) => number,
 ): Partial<ColumnProfile> {
   if (moments.weight === 0) return {};
-  const sorted = values.filter((value) => !Number.isNaN(value)).sort();
+  const sorted = sortValues(withoutNaN(values));
   const summary = { mean: moments.mean, deviation: moments.weight > 1 ? deviationOf(moments, 1) : null };
   if (sorted.length === 0) return summary;
   const [least, most] = ends.every(Number.isFinite) ? ends : [sorted[0], sorted[sorted.length - 1]];

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { columnTypeOf } from '../../input/reading.js';
 import { MAIN_TABLE } from '../../job/schema.js';
 import { rowsOf, type Table } from '../../sql/table.js';

@@ -62,7 +62,8 @@ export const observeOperation: Operation<ObserveInput, { keys: Part; sample: Par
       const ids = id && valuesOf(id.name);
       const identity = ids ? ids.map((value, row) => (Number.isNaN(value) ? whole[row] : value)) : whole;
       const row = whole.map((_, index) => range.firstRow + index + 1);
-      await writeDoubles(session, '__keys', { row, identity, content: keysOf(recipe.used) });
+      const usesAll = recipe.whole.toSorted().join('\0') === recipe.used.toSorted().join('\0');
+      await writeDoubles(session, '__keys', { row, identity, content: usesAll ? whole : keysOf(recipe.used) });
       const kept = sampleColumns.map(({ name }) => `source.${identifier(name)}`).join(', ');
       const sample = `SELECT ${kept} FROM (${query}) source POSITIONAL JOIN __keys WHERE ${sampled}`;
       return {

@@ -60,7 +60,7 @@ export async function tuneInSpark(
 
   const scoring: RunProgram = (program, input) => {
     const trial = input as Trial & { fold?: number };
-    const choosesThreshold = study.threshold !== undefined && typeof study.threshold !== 'number';
+    const choosesThreshold = trial.study.threshold !== undefined && typeof trial.study.threshold !== 'number';
     const sides = program === 'refit' ? [TEST, ...(choosesThreshold ? onFolds.keys() : [])] : [trial.fold as number];
     const given = sides.map((heldOut) => [
       heldOut,

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { codeOf, messageOf, UserError } from '../../common/errors.js';
 import { foldName } from '../../common/names.js';
 import { pack } from '../../common/pack.js';

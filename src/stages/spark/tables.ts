@@ -1,6 +1,7 @@
 import { keys } from '../../runtime/keys.js';
-import { estimateWeight, type Part, type Table } from '../../sql/table.js';
+import type { Part, Table } from '../../sql/table.js';
 import type { Manifest } from '../manifest.js';
+import { estimateWeight } from '../tables/write.js';
 
 /** A table as emr/mayfly_spark/tables.py reads it. Types are Spark's. */
 export interface SparkTable {

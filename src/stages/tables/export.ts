@@ -1,11 +1,12 @@
 import type { Json } from '@duckdb/node-api';
+import { pack } from '../../common/pack.js';
 import { PREVIEW_ROWS } from '../../report/input.js';
 import type { Operation, TaskContext } from '../../runtime/task.js';
 import { csvLine } from '../../sql/csv.js';
-import type { Session } from '../../sql/database.js';
 import { rowsOf, type Slice, SMALL_TABLE_ROWS, sliceOf, type Table } from '../../sql/table.js';
 import type { Column } from '../../sql/text.js';
 import type { StageContext } from '../stage.js';
+import { Lockstep, MOST_IN_A_TASK } from './lockstep.js';
 import { LocalParts } from './mount.js';
 import { type RowRange, rangeQuery, rowRanges } from './ranges.js';
 import { withSession } from './session.js';
@@ -15,59 +16,93 @@ const MOST_CSV_ROWS = 5_000_000;
 const PREVIEW_CELLS = 4000;
 const PREVIEW_TEXT = 200;
 
-/** Writes a small table as CSV and, unless it is one file already, as one Parquet file. */
-export const exportOperation: Operation<Slice, { csv: string; parquet: string; preview: Json[][] }> = {
+interface SmallExport {
+  csv: string;
+  parquet: string;
+  preview: Json[][];
+}
+
+/** Writes each of some small tables as CSV and, unless it is one file already, as one Parquet file. */
+export const exportOperation: Operation<Slice[], SmallExport[]> = {
   name: 'export',
-  run: (slice, context) =>
+  run: (slices, context) =>
     withSession(context, async (session) => {
-      const query = (await LocalParts.fetch(context, session, [slice])).query(slice);
-      const csv = await writeCsv(context, session, query, slice.columns, rowsOf(slice));
-      const part =
-        slice.parts.length === 1 ? slice.parts[0] : await writePart(context, session, 'table', query, slice.columns);
-      return { csv, parquet: part.key, preview: await previewOf(session, query, slice) };
+      const local = await LocalParts.fetch(context, session, slices);
+      const results: SmallExport[] = [];
+      for (const [index, slice] of slices.entries()) {
+        const { columns, parts } = slice;
+        const query = local.query(slice);
+        const csv = context.outputKey(`${index}.csv`);
+        const first = await writeCsv(context, csv, session.streamJson(query, rowsOf(slice)), columns);
+        const part = parts.length === 1 ? parts[0] : await writePart(context, session, String(index), query, columns);
+        results.push({ csv, parquet: part.key, preview: previewOf(first) });
+      }
+      return results;
     }),
 };
+
+/** Lets the stages that share a tiny table share their exports' tasks. */
+export type SharedExports = Lockstep<Slice, SmallExport>;
+
+export function sharedExports({ task }: StageContext, stages: readonly string[]): SharedExports {
+  return new Lockstep(stages, (round) =>
+    pack(round, () => 1, MOST_IN_A_TASK).flatMap((slices) => {
+      const written = task('reduce', exportOperation, slices);
+      return slices.map(async (_, index) => (await written)[index]);
+    }),
+  );
+}
 
 export const csvOperation: Operation<RowRange, string> = {
   name: 'csv',
   run: (range, context) =>
-    withSession(context, async (session) =>
-      writeCsv(context, session, await rangeQuery(context, session, range), range.columns, range.rows),
-    ),
+    withSession(context, async (session) => {
+      const key = context.outputKey('table.csv');
+      await writeCsv(
+        context,
+        key,
+        session.streamJson(await rangeQuery(context, session, range), range.rows),
+        range.columns,
+      );
+      return key;
+    }),
 };
 
+/** Gives the first rows. */
 async function writeCsv(
-  context: TaskContext,
-  session: Session,
-  query: string,
+  { store }: TaskContext,
+  key: string,
+  chunks: AsyncIterable<Json[][]>,
   columns: readonly Column[],
-  count: number,
-): Promise<string> {
+): Promise<Json[][]> {
+  const first: Json[][] = [];
   async function* lines(): AsyncIterable<Buffer> {
     yield Buffer.from(csvLine(columns.map(({ name }) => name)));
-    for await (const rows of session.streamJson(query, count))
+    for await (const rows of chunks) {
+      first.push(...rows.slice(0, PREVIEW_ROWS - first.length));
       yield Buffer.from(rows.map((row) => csvLine(row, columns)).join(''));
+    }
   }
-  const key = context.outputKey('table.csv');
-  await context.store.put(key, lines());
-  return key;
+  await store.put(key, lines());
+  return first;
 }
 
 export const previewOperation: Operation<Slice, Json[][]> = {
   name: 'preview',
   run: (slice, context) =>
-    withSession(context, async (session) =>
-      previewOf(session, (await LocalParts.fetch(context, session, [slice])).query(slice), slice),
-    ),
+    withSession(context, async (session) => {
+      const query = (await LocalParts.fetch(context, session, [slice])).query(slice);
+      return previewOf(await session.jsonRows(`SELECT * FROM (${query}) LIMIT ${PREVIEW_ROWS}`));
+    }),
 };
 
-async function previewOf(session: Session, query: string, { columns }: Slice): Promise<Json[][]> {
-  const count = Math.max(10, Math.min(PREVIEW_ROWS, Math.floor(PREVIEW_CELLS / columns.length)));
+/** A wide table shows fewer of its first rows. */
+function previewOf(rows: Json[][]): Json[][] {
   const cut = (value: Json): Json => {
     const text = value !== null && typeof value === 'object' ? JSON.stringify(value) : value;
     return typeof text === 'string' && text.length > PREVIEW_TEXT ? `${text.slice(0, PREVIEW_TEXT)}…` : text;
   };
-  return (await session.jsonRows(`SELECT * FROM (${query}) LIMIT ${count}`)).map((row) => row.map(cut));
+  return rows.slice(0, Math.max(10, PREVIEW_CELLS / (rows[0]?.length ?? 1))).map((row) => row.map(cut));
 }
 
 export interface Exported {
@@ -76,10 +111,16 @@ export interface Exported {
   preview: Json[][];
 }
 
-export async function exportTable(context: StageContext, name: string, table: Table): Promise<Exported> {
+export async function exportTable(
+  context: StageContext,
+  name: string,
+  table: Table,
+  shared?: SharedExports,
+): Promise<Exported> {
   const folder = `tables/${name}`;
   const partPath = (index: number): string => `${folder}/${partName(index)}.parquet`;
   if (rowsOf(table) > SMALL_TABLE_ROWS) {
+    shared?.leave(name);
     let before = 0;
     const start = table.parts.filter(({ rows }) => {
       before += rows;
@@ -90,7 +131,10 @@ export async function exportTable(context: StageContext, name: string, table: Ta
       preview: await context.task('reduce', previewOperation, sliceOf(table.columns, start)),
     };
   }
-  const { csv, parquet, preview } = await context.task('reduce', exportOperation, sliceOf(table.columns, table.parts));
+  const { csv, parquet, preview } = await (shared ?? sharedExports(context, [name])).ask(
+    name,
+    sliceOf(table.columns, table.parts),
+  );
   return { files: { [partPath(0)]: parquet, [`${folder}.csv`]: csv }, preview };
 }
 

@@ -28,13 +28,13 @@ export async function runQuery(context: Querying, sql: string, tables = context.
   return execute(await plan, { tables, partitionBytes: context.manifest.partitionBytes, run: context.runStep });
 }
 
-/** Gives the driver the rows of a small table. */
-export const fetchOperation: Operation<Slice, Json[][]> = {
+/** Gives the driver the rows of a small table, or of a query over it as `t`. */
+export const fetchOperation: Operation<Slice & { sql?: string }, Json[][]> = {
   name: 'fetch',
-  run: (slice, context) =>
+  run: ({ sql = 'FROM t', ...slice }, context) =>
     withSession(context, async (session) => {
       const local = await LocalParts.fetch(context, session, [slice]);
-      return session.jsonRows(local.query(slice));
+      return session.jsonRows(`WITH t AS (${local.query(slice)}) ${sql}`);
     }),
 };
 

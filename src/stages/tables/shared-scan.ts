@@ -1,52 +1,57 @@
 import { fingerprint } from '../../common/documents.js';
 import { pack } from '../../common/pack.js';
+import { MB } from '../../common/quantities.js';
 import type { Scheduler } from '../../runtime/scheduler.js';
-import type { Step } from '../../sql/flow.js';
-import type { Part } from '../../sql/table.js';
+import { type Part, type Table, weightOf } from '../../sql/table.js';
+import { Lockstep, MOST_IN_A_TASK } from './lockstep.js';
 import { runSteps, type StageStep } from './steps.js';
 
-/** More in one task would risk its time limit. */
-const MOST_STEPS = 16;
+/** On a table up to this size, starting a task takes longer than a step does. */
+const TINY_BYTES = 2 * MB;
 
-interface Waiting extends StageStep {
-  settle(parts: Promise<Part[]>): void;
-}
+export const isTiny = (table: Table): boolean => table.parts.length <= 1 && weightOf(table) <= TINY_BYTES;
 
 /**
- * Lets stages that read one table share its scan. They all start when that table is ready, so each one's first
- * step waits here for the others', and those that read the same parts go into the same tasks. Which steps share
- * depends on the job alone, never on timing, so a restarted driver asks for the same tasks.
+ * Lets stages that read one table share its scan. They all start when that table is ready, so each one's first step
+ * waits here for the others', and those that read the same parts go into the same tasks. If the table is tiny, their
+ * later steps go together too.
  */
 export class SharedScan {
-  private readonly arrived = new Map<string, Waiting | undefined>();
+  private readonly lockstep: Lockstep<StageStep, Part[]>;
+  private readonly begun = new Set<string>();
 
-  constructor(
-    private readonly scheduler: Scheduler,
-    private readonly stages: readonly string[],
-  ) {}
-
-  async run(stage: string, step: Step): Promise<Part[]> {
-    if (this.arrived.has(stage)) return (await runSteps(this.scheduler, [{ stage, step }]))[0];
-    return new Promise((settle) => this.arrive(stage, { stage, step, settle }));
+  constructor(scheduler: Scheduler, stages: readonly string[]) {
+    this.lockstep = new Lockstep(stages, (round) => {
+      const alike = new Map<string, StageStep[]>();
+      for (const each of round) alike.set(kindOf(each), [...(alike.get(kindOf(each)) ?? []), each]);
+      const results = new Map<StageStep, Promise<Part[]>>();
+      for (const group of [...alike.values()].flatMap((steps) => pack(steps, () => 1, MOST_IN_A_TASK))) {
+        const written = runSteps(scheduler, group);
+        for (const [index, each] of group.entries())
+          results.set(
+            each,
+            written.then((parts) => parts[index]),
+          );
+      }
+      return round.map((each) => results.get(each) as Promise<Part[]>);
+    });
   }
 
-  /** Must be called when a stage ends, in case it never came with a step. */
+  /** Gives undefined for a step that is to run alone. */
+  run(step: StageStep, table: Table): Promise<Part[]> | undefined {
+    if (this.begun.has(step.stage) && !isTiny(table)) return undefined;
+    this.begun.add(step.stage);
+    return this.lockstep.ask(step.stage, step);
+  }
+
+  /** Must be called when a stage ends. */
   leave(stage: string): void {
-    if (!this.arrived.has(stage)) this.arrive(stage, undefined);
+    this.lockstep.leave(stage);
   }
+}
 
-  private arrive(stage: string, waiting: Waiting | undefined): void {
-    this.arrived.set(stage, waiting);
-    if (this.arrived.size < this.stages.length) return;
-    const alike = new Map<string, Waiting[]>();
-    for (const each of this.stages.flatMap((name) => this.arrived.get(name) ?? [])) {
-      const { phase, tasks } = each.step;
-      const reads = fingerprint([phase, tasks.map((views) => Object.values(views).map(({ parts }) => parts))]);
-      alike.set(reads, [...(alike.get(reads) ?? []), each]);
-    }
-    for (const group of [...alike.values()].flatMap((steps) => pack(steps, () => 1, MOST_STEPS))) {
-      const results = runSteps(this.scheduler, group);
-      for (const [index, { settle }] of group.entries()) settle(results.then((parts) => parts[index]));
-    }
-  }
+/** Steps go together if they read the same parts, or next to nothing. */
+function kindOf({ step: { phase, tasks } }: StageStep): string {
+  const reads = tasks.map((views) => Object.values(views).map(({ parts }) => parts));
+  return reads.length === 1 && weightOf({ parts: reads.flat(2) }) <= TINY_BYTES ? phase : fingerprint([phase, reads]);
 }

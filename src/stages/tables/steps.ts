@@ -6,11 +6,12 @@ import { withLabels } from '../../sql/plan.js';
 import type { Part } from '../../sql/table.js';
 import { LocalParts } from './mount.js';
 import { withSession } from './session.js';
-import { writeBuckets, writePart } from './write.js';
+import { type Packing, writeBuckets, writePart } from './write.js';
 
 interface Query extends Pick<Step, 'sql' | 'columns' | 'buckets' | 'labels'> {
   stage: string;
   views: Views;
+  packing?: Packing;
 }
 
 /** Runs some queries over their views, and stores what each gives. Parts that they share are fetched once. */
@@ -25,11 +26,11 @@ export const queryOperation: Operation<{ ordinal: number; queries: Query[] }, Pa
       );
       await session.run(`CREATE TEMP MACRO ${TASK_ORDINAL}() AS ${ordinal}`);
       const results: Part[][] = [];
-      for (const [index, { stage, sql, columns, buckets, labels, views }] of queries.entries()) {
+      for (const [index, { stage, sql, columns, buckets, labels, views, packing }] of queries.entries()) {
         try {
           const write = buckets ? writeBuckets : writePart;
           const written = await local.mounted<Part | Part[]>(views, () =>
-            write(context, session, String(index), sql, columns),
+            write(context, session, String(index), sql, columns, packing),
           );
           results.push([written].flat().filter(({ rows }) => rows > 0));
         } catch (error) {
@@ -47,6 +48,7 @@ export const queryOperation: Operation<{ ordinal: number; queries: Query[] }, Pa
 export interface StageStep {
   stage: string;
   step: Step;
+  packing?: Packing;
 }
 
 /** Runs steps that have the same number of tasks, the nth task of each in one worker. Gives each step's parts. */
@@ -54,15 +56,16 @@ export async function runSteps(scheduler: Scheduler, steps: readonly StageStep[]
   const [{ step: first }] = steps;
   const results = await Promise.all(
     first.tasks.map((_, ordinal) => {
-      const queries = steps.map(({ stage, step: { sql, columns, buckets, labels, tasks } }) => ({
+      const queries = steps.map(({ stage, packing, step: { sql, columns, buckets, labels, tasks } }) => ({
         stage,
         sql,
         columns,
         buckets,
         labels,
+        packing,
         views: tasks[ordinal],
       }));
-      const stages = steps.map(({ stage }) => stage);
+      const stages = [...new Set(steps.map(({ stage }) => stage))];
       return scheduler.run({ stages, phase: first.phase, operation: queryOperation, input: { ordinal, queries } });
     }),
   );

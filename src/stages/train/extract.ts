@@ -65,13 +65,17 @@ export const extractOperation: Operation<
 
 /** It also turns infinities into nulls. */
 function describe(values: Float64Array, texts: ValueSample | undefined): ColumnFacts {
-  let [nulls, infinities, least, most, whole] = [0, 0, Infinity, -Infinity, true];
+  let nulls = 0;
+  let infinities = 0;
+  let least = Infinity;
+  let most = -Infinity;
+  let whole = true;
   for (let row = 0; row < values.length; row++) {
     const value = values[row];
     if (Number.isFinite(value)) {
       if (value < least) least = value;
       if (value > most) most = value;
-      whole &&= Number.isInteger(value);
+      whole &&= value === Math.floor(value);
     } else {
       nulls++;
       if (!Number.isNaN(value)) infinities++;

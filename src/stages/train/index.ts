@@ -18,22 +18,24 @@ import { rowRanges } from '../tables/ranges.js';
 import { resolveColumns, type TrainColumns } from './columns.js';
 import { blockCount, type Extracted, extractOperation } from './extract.js';
 import { assembleModel, testColumns, testOperation } from './finish.js';
-import {
-  fitOperation,
-  fitsOneWorker,
-  inOneWorker,
-  mergeOperation,
-  overManyWorkers,
-  passOperation,
-} from './placement.js';
+import { fitOperation, fitsOneWorker, inOneWorker } from './placement.js';
 import { defineProblem, impliedTask } from './problem.js';
 import { resultWarnings, trainMetrics } from './results.js';
+import { mergeOperation, overManyWorkers, passOperation, wholeFitsOperation } from './rounds.js';
 import { screenFeatures } from './screen.js';
 import { type TrainSpec, trainSchema } from './spec.js';
 
 export const trainStage = defineStage({
   schema: trainSchema,
-  operations: [extractOperation, fitOperation, passOperation, mergeOperation, testOperation, trainingRowsOperation],
+  operations: [
+    extractOperation,
+    fitOperation,
+    passOperation,
+    mergeOperation,
+    wholeFitsOperation,
+    testOperation,
+    trainingRowsOperation,
+  ],
   reads: ({ from }) => [from],
 
   async forecast(spec, context) {
@@ -87,7 +89,7 @@ async function train(spec: TrainSpec, context: StageContext): Promise<StageResul
     split: problem.split,
     before: problem.before[index],
   }));
-  const run = single ? inOneWorker(context, blocks[0]) : overManyWorkers(context, blocks);
+  const run = single ? inOneWorker(context, blocks[0]) : overManyWorkers(context, blocks, spec.placement === 'auto');
   const { positive, metric, candidates, split } = problem;
   const study: Study = {
     features: kept,

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { engineSchema } from '../../job/engine.js';
 import { MAIN_TABLE, scalarSchema } from '../../job/schema.js';
 import { METRICS, type Metric } from '../../ml/evaluation/scores.js';

@@ -1,6 +1,8 @@
 // AssemblyScript, compiled to WebAssembly SIMD by scripts/build.js. Every pointer is an offset into the module's
 // memory, which src/ml/kernels lays out. No instruction here is "relaxed", so x64 and arm64 give the same bits.
 
+import { logistic } from './logistic';
+
 /**
  * C += A · B, where B (k × n) and C (m × n) have rows `stride` apart, and A's (i, p) is at i · rowStep + p · columnStep.
  * It keeps a tile of four rows by two vectors in registers, so m must be a multiple of 4 and n of 32 bytes.
@@ -100,23 +102,20 @@ export function addGram(x: usize, weights: usize, scaled: usize, out: usize, row
   multiply<f64>(x, 1, n, scaled, out, n, n, rows, n, true);
 }
 
-/** The logistic function of each float, in place, to about 1e-7. */
+/** Writes (x − centre) × factor of each row at a stride. With an odd width, it spoils the value after each row. */
+export function standardize(x: usize, count: usize, width: usize, by: usize, out: usize, stride: usize): void {
+  const factors = by + stride * 8;
+  for (let row: usize = 0, from = x, to = out; row < count; row++, from += width * 8, to += stride * 8) {
+    for (let at: usize = 0; at < width * 8; at += 16) {
+      v128.store(to + at, f64x2.mul(f64x2.sub(v128.load(from + at), v128.load(by + at)), v128.load(factors + at)));
+    }
+  }
+}
+
+/** The logistic function of each float, in place. */
 export function sigmoid(values: usize, count: usize): void {
-  const one = f32x4.splat(1);
   for (let at = values, end = values + count * 4; at < end; at += 16) {
-    const x = f32x4.pmin(f32x4.pmax(f32x4.neg(v128.load(at)), f32x4.splat(-30)), f32x4.splat(30));
-    // exp(x) = 2ⁿ · exp(r), where |r| ≤ ln 2 / 2 and six terms of the series are enough.
-    const n = f32x4.nearest(f32x4.mul(x, f32x4.splat(<f32>Math.LOG2E)));
-    const r = f32x4.sub(x, f32x4.mul(n, f32x4.splat(<f32>Math.LN2)));
-    let sum = f32x4.add(f32x4.mul(r, f32x4.splat(1.0 / 720)), f32x4.splat(1.0 / 120));
-    sum = f32x4.add(f32x4.mul(sum, r), f32x4.splat(1.0 / 24));
-    sum = f32x4.add(f32x4.mul(sum, r), f32x4.splat(1.0 / 6));
-    sum = f32x4.add(f32x4.mul(sum, r), f32x4.splat(0.5));
-    sum = f32x4.add(f32x4.mul(sum, r), one);
-    sum = f32x4.add(f32x4.mul(sum, r), one);
-    // Adding 1.5 · 2²³ leaves n in the low bits.
-    const power = i32x4.shl(f32x4.add(n, f32x4.splat(12582912)), 23);
-    v128.store(at, f32x4.div(one, f32x4.add(one, i32x4.add(sum, power))));
+    v128.store(at, inline.always(logistic(v128.load(at))));
   }
 }
 
@@ -138,83 +137,34 @@ export function flush(floats: usize, doubles: usize, count: usize): void {
 }
 
 /**
- * For each listed row and each listed feature, adds the row's four statistics to the cell of its bin. A cell is
- * `groups` vectors wide, and `rowGroups` says which of them a row adds to.
+ * Each column's weighted mean and sum of squared deviations, and its least and greatest value. `out` is four arrays
+ * of `stride` doubles, of which the last two carry on from earlier calls. Sums start from the first row, so a large
+ * mean does no harm. With an odd width, each array's spare place takes a value of the next row.
  */
-export function addHistogram(
-  bins: usize,
-  width: usize,
-  rows: usize,
-  count: usize,
-  statistics: usize,
-  rowGroups: usize,
-  groups: usize,
-  features: usize,
-  featureCount: usize,
-  binCount: usize,
-  out: usize,
-): void {
-  const cell = groups * 16;
-  const step = binCount * cell;
-  for (let at = rows, end = rows + count * 4; at < end; at += 4) {
-    const row = <usize>load<u32>(at);
-    const adding = v128.load(statistics + row * 16);
-    const own = bins + row * width;
-    let base = out + <usize>load<u8>(rowGroups + row) * 16;
-    for (let feature = features, last = features + featureCount * 4; feature < last; feature += 4, base += step) {
-      const to = base + <usize>load<u8>(own + <usize>load<u32>(feature)) * cell;
-      v128.store(to, f32x4.add(v128.load(to), adding));
+export function describeColumns(x: usize, weights: usize, rows: usize, width: usize, stride: usize, out: usize): f64 {
+  const bytes = width * 8;
+  const squares = out + stride * 8;
+  const least = squares + stride * 8;
+  const most = least + stride * 8;
+  let total: f64 = 0;
+  memory.fill(out, 0, stride * 16);
+  for (let row: usize = 0, from = x; row < rows; row++, from += bytes) {
+    const weight = v128.load64_splat(weights + row * 8);
+    total += load<f64>(weights + row * 8);
+    for (let at: usize = 0; at < bytes; at += 16) {
+      const value = v128.load(from + at);
+      v128.store(out + at, f64x2.add(v128.load(out + at), f64x2.mul(weight, f64x2.sub(value, v128.load(x + at)))));
+      v128.store(least + at, f64x2.pmin(v128.load(least + at), value));
+      v128.store(most + at, f64x2.pmax(v128.load(most + at), value));
     }
   }
-}
-
-/** The same for all features and one group, which is the whole of boosting's work. */
-export function addFullHistogram(
-  bins: usize,
-  width: usize,
-  rows: usize,
-  count: usize,
-  statistics: usize,
-  binCount: usize,
-  out: usize,
-): void {
-  const step = binCount * 16;
-  for (let at = rows, end = rows + count * 4; at < end; at += 4) {
-    const row = <usize>load<u32>(at);
-    const adding = v128.load(statistics + row * 16);
-    let own = bins + row * width;
-    let base = out;
-    const last = own + width;
-    for (; own + 4 <= last; own += 4, base += 4 * step) {
-      const a = base + ((<usize>load<u8>(own)) << 4);
-      const b = base + step + ((<usize>load<u8>(own, 1)) << 4);
-      const c = base + 2 * step + ((<usize>load<u8>(own, 2)) << 4);
-      const d = base + 3 * step + ((<usize>load<u8>(own, 3)) << 4);
-      v128.store(a, f32x4.add(v128.load(a), adding));
-      v128.store(b, f32x4.add(v128.load(b), adding));
-      v128.store(c, f32x4.add(v128.load(c), adding));
-      v128.store(d, f32x4.add(v128.load(d), adding));
-    }
-    for (; own < last; own++, base += step) {
-      const to = base + ((<usize>load<u8>(own)) << 4);
-      v128.store(to, f32x4.add(v128.load(to), adding));
+  for (let at: usize = 0; at < bytes; at += 8) store<f64>(out + at, load<f64>(x + at) + load<f64>(out + at) / total);
+  for (let row: usize = 0, from = x; row < rows; row++, from += bytes) {
+    const weight = v128.load64_splat(weights + row * 8);
+    for (let at: usize = 0; at < bytes; at += 16) {
+      const gap = f64x2.sub(v128.load(from + at), v128.load(out + at));
+      v128.store(squares + at, f64x2.add(v128.load(squares + at), f64x2.mul(f64x2.mul(weight, gap), gap)));
     }
   }
-}
-
-/** Moves the rows whose bin is at most `limit` to the front, keeping order on both sides, and gives their number. */
-export function partition(column: usize, width: usize, rows: usize, count: usize, limit: u32, spare: usize): usize {
-  let left = rows;
-  let right = spare;
-  for (let at = rows, end = rows + count * 4; at < end; at += 4) {
-    const row = load<u32>(at);
-    // Writing to both sides saves a branch that could not be predicted.
-    const goesLeft = (<usize>(<u32>load<u8>(column + <usize>row * width) <= limit)) << 2;
-    store<u32>(left, row);
-    store<u32>(right, row);
-    left += goesLeft;
-    right += 4 - goesLeft;
-  }
-  memory.copy(left, spare, right - spare);
-  return (left - rows) >> 2;
+  return total;
 }

@@ -1,0 +1,285 @@
+// AssemblyScript: rewrites records as strict CSV. src/input/row-kernel.ts lays out the memory, and gives the imports.
+
+/** Writes any cell that is not copied here, and gives the place after it, or -1 if it makes the row a bad one. */
+declare function writeOther(column: u32, start: usize, end: usize, kind: u32, form: i32, to: usize): i32;
+/** Called at the end of a row that had such cells. */
+declare function endOthers(line: f64): void;
+
+const LF: u32 = 10;
+const CR: u32 = 13;
+const SPACE: u32 = 32;
+const QUOTE: u32 = 34;
+const COMMA: u32 = 44;
+const MINUS: u32 = 45;
+const POINT: u32 = 46;
+const ZERO: u32 = 48;
+
+// A scanned cell is its start, its end and its kind.
+const CELL: usize = 12;
+const BARE: u32 = 0;
+const QUOTED: u32 = 1;
+const ESCAPED: u32 = 2;
+
+// Cells of one form have one shape, so they need only be counted.
+const NO_FORM: i32 = -1;
+const WHOLE: i32 = 0;
+const LIKE_THOUSANDS: i32 = 1;
+const LIKE_LIST: i32 = 2;
+const FRACTION: i32 = 3;
+const ISO_DATE: i32 = 4;
+
+// A column is its source, way, decimal mark, whether it is kept, the form that it last counted, and a count for each
+// form, which stays 0 until the first such cell has been written the slow way.
+const COLUMN: usize = 64;
+const NOWHERE: i32 = -1;
+const CONSTANT: i32 = -2;
+const AS_TEXT: u32 = 1;
+const AS_NUMBER: u32 = 2;
+const AS_DATE: u32 = 3;
+
+let columns: usize = 0;
+let columnCount: u32 = 0;
+let cells: usize = 0;
+/** By first byte, whether a cell may be one of the job's words for null. */
+let mayBeNull: usize = 0;
+let numbered = false;
+/** The most that a row writes beside three times its own length. */
+let overhead: usize = 0;
+let out: usize = 0;
+let longest: usize = 0;
+let written: u32 = 0;
+
+export function setUp(table: usize, count: u32, scanned: usize, nulls: usize, withLines: bool, extra: usize): void {
+  columns = table;
+  columnCount = count;
+  cells = scanned;
+  mayBeNull = nulls;
+  numbered = withLines;
+  overhead = extra;
+}
+
+export function moveOutput(to: usize): void {
+  out = to;
+}
+
+export function outputEnd(): usize {
+  return out;
+}
+
+export function longestRow(): usize {
+  return longest;
+}
+
+/** How many records the last `writePlain` wrote. */
+export function plainRows(): u32 {
+  return written;
+}
+
+/** A bit for each of 16 bytes that is no digit. */
+function nonDigits(bytes: v128): u32 {
+  return i8x16.bitmask(i8x16.gt_u(i8x16.sub(bytes, i8x16.splat(<i8>ZERO)), i8x16.splat(9)));
+}
+
+/** Copies `-12` or `3.25`, and gives its form. `mark` is 0 in a column of whole numbers. */
+function copyNumber(start: usize, length: u32, mark: u32, to: usize): i32 {
+  if (length > 31) return NO_FORM;
+  const low = v128.load(start);
+  const high = v128.load(start, 16);
+  v128.store(to, low);
+  v128.store(to, high, 16);
+  const stops = inline.always(nonDigits(low)) | (inline.always(nonDigits(high)) << 16) | (1 << length);
+  const sign = <u32>(<u32>load<u8>(start) === MINUS);
+  const digits = ctz(stops >> sign);
+  const leadingZero = <u32>(<u32>load<u8>(start + sign) === ZERO);
+  if (digits - 1 >= 15 || (leadingZero & <u32>(digits > 1)) !== 0) return NO_FORM;
+  const point = sign + digits;
+  if (point === length) return WHOLE;
+  const places = length - point - 1;
+  if (mark === 0 || <u32>load<u8>(start + point) !== mark || places === 0) return NO_FORM;
+  if (ctz(stops >> (point + 1)) !== places) return NO_FORM;
+  store<u8>(to + point, POINT);
+  if (places === 3 && digits <= 3 && leadingZero === 0) return LIKE_THOUSANDS;
+  return select(LIKE_LIST, FRACTION, <u32>load<u8>(start + point, 1) !== ZERO || places === 1);
+}
+
+function twoDigits(at: usize): u32 {
+  return <u32>load<u8>(at) * 10 + <u32>load<u8>(at, 1) - 11 * ZERO;
+}
+
+/** Copies `2024-01-31`. */
+function copyDate(start: usize, length: u32, to: usize): i32 {
+  const bytes = v128.load(start);
+  if (length !== 10 || (nonDigits(bytes) & 0x3ff) !== 0x90) return NO_FORM;
+  if (<u32>load<u8>(start, 4) !== MINUS || <u32>load<u8>(start, 7) !== MINUS) return NO_FORM;
+  const year = twoDigits(start) * 100 + twoDigits(start + 2);
+  const month = twoDigits(start + 5);
+  const day = twoDigits(start + 8);
+  const leap = year % 4 === 0 && (year % 100 !== 0 || year % 400 === 0);
+  const days: u32 = month === 2 ? 28 + <u32>leap : 30 + ((month + (month >> 3)) & 1);
+  v128.store(to, bytes);
+  return year === 0 || month - 1 >= 12 || day - 1 >= days ? NO_FORM : ISO_DATE;
+}
+
+/** Copies text that has no quote in it, between quotes. */
+function copyText(start: usize, length: u32, to: usize): bool {
+  store<u8>(to, QUOTE);
+  for (let done: u32 = 0; done < length; done += 16) {
+    const bytes = v128.load(start + done);
+    v128.store(to + done, bytes, 1);
+    const quotes = i8x16.bitmask(i8x16.eq(bytes, i8x16.splat(<i8>QUOTE)));
+    if (quotes !== 0 && done + <u32>ctz(quotes) < length) return false;
+  }
+  store<u8>(to + length, QUOTE, 1);
+  return true;
+}
+
+function writeInteger(value: u64, from: usize): usize {
+  let end = from + 1;
+  for (let power: u64 = 10; power <= value; power *= 10) end++;
+  for (let at = end, rest = value; at > from; rest /= 10) store<u8>(--at, ZERO + <u32>(rest % 10));
+  return end;
+}
+
+function countForm(column: usize, form: i32, change: i32): void {
+  store<i32>(column + form * 4, load<i32>(column + form * 4, 20) + change, 20);
+}
+
+/** Writes the record whose `count` cells were scanned, which is `bytes` long. Gives false for a bad row. */
+export function writeRow(count: i32, bytes: usize, line: f64): bool {
+  const short = <i32>((out + 3 * bytes + overhead) >> 16) + 1 - memory.size();
+  if (short > 0) memory.grow(short + 16);
+  let to = numbered ? writeInteger(<u64>line, out) : out;
+  let others = false;
+  let separate = numbered;
+  for (let index: u32 = 0, column = columns; index < columnCount; index++, column += COLUMN) {
+    const source = load<i32>(column);
+    const kept = load<bool>(column, 12);
+    store<i32>(column, NO_FORM, 16);
+    if (kept) {
+      store<u8>(to, COMMA);
+      to += <usize>separate;
+      separate = true;
+    }
+    if (source === NOWHERE || source >= count) continue;
+    const cell = cells + <usize>max(source, 0) * CELL;
+    const start = <usize>load<u32>(cell);
+    const length = load<u32>(cell, 4) - <u32>start;
+    const kind = load<u32>(cell, 8);
+    let form = NO_FORM;
+    if (source !== CONSTANT) {
+      if (length === 0 && kind === BARE) continue;
+      if (length > 0 && kind !== ESCAPED && !load<bool>(mayBeNull + <usize>load<u8>(start))) {
+        const way = load<u32>(column, 4);
+        if (way === AS_NUMBER) form = inline.always(copyNumber(start, length, load<u32>(column, 8), to));
+        else if (way === AS_DATE) form = copyDate(start, length, to);
+        else if (way === AS_TEXT && (!kept || inline.always(copyText(start, length, to)))) {
+          if (kept) to += length + 2;
+          continue;
+        }
+      }
+    }
+    if (form !== NO_FORM && load<i32>(column + form * 4, 20) > 0) {
+      inline.always(countForm(column, form, 1));
+      store<i32>(column, form, 16);
+      if (kept) to += length;
+      continue;
+    }
+    const after = writeOther(index, start, start + length, kind, form, to);
+    if (after < 0) {
+      for (let back = columns; back < column; back += COLUMN) {
+        if (load<i32>(back, 16) !== NO_FORM) countForm(back, load<i32>(back, 16), -1);
+      }
+      return false;
+    }
+    to = <usize>after;
+    others = true;
+  }
+  store<u8>(to++, LF);
+  longest = max(longest, to - out);
+  out = to;
+  if (others) endOthers(line);
+  return true;
+}
+
+/** A bit for each of 16 bytes that may end a cell or needs a closer look. */
+function specials(bytes: v128, delimiter: v128, quote: v128, escaper: v128): u32 {
+  const breaks = v128.or(i8x16.eq(bytes, i8x16.splat(<i8>LF)), i8x16.eq(bytes, i8x16.splat(<i8>CR)));
+  const marks = v128.or(i8x16.eq(bytes, delimiter), v128.or(i8x16.eq(bytes, quote), i8x16.eq(bytes, escaper)));
+  return i8x16.bitmask(v128.or(bytes, v128.or(breaks, marks)));
+}
+
+/**
+ * Scans a plain record, and gives the start of the next, or 0 if this one is not plain. A plain record is one line of
+ * ASCII that ends in LF or CR LF, and has `width` cells, with quotes only around whole ones and no escapes.
+ * `quote` and `escaper` are 255 if the dialect has none.
+ */
+function scanPlain(record: usize, width: usize, delimiter: u32, quote: u32, escaper: u32): usize {
+  const delimiters = i8x16.splat(<i8>delimiter);
+  const quotes = i8x16.splat(<i8>quote);
+  const escapes = i8x16.splat(<i8>escaper);
+  const last = cells + (width - 1) * CELL;
+  let cell = cells;
+  let start = record;
+  /** In a quoted cell, where it closed, or 1 until then. */
+  let closed: usize = 0;
+  // The byte after the text ends this loop.
+  for (let block = record; block !== 0; block += 32) {
+    const low = inline.always(specials(v128.load(block), delimiters, quotes, escapes));
+    const high = inline.always(specials(v128.load(block, 16), delimiters, quotes, escapes));
+    for (let found = low | (high << 16); found !== 0; found &= found - 1) {
+      const at = block + ctz(found);
+      const byte = <u32>load<u8>(at);
+      if (byte > 127) return 0;
+      if (closed === 1) {
+        if (byte === quote) closed = at;
+        else if (byte !== delimiter || byte === escaper) return 0;
+        continue;
+      }
+      if (byte === quote && at === start) {
+        closed = 1;
+        continue;
+      }
+      if (closed !== 0 && closed + 1 !== at) return 0;
+      store<u32>(cell, closed === 0 ? start : start + 1);
+      store<u32>(cell, closed === 0 ? at : closed, 4);
+      store<u32>(cell, closed === 0 ? BARE : QUOTED, 8);
+      if (cell === last) return byte === LF ? at + 1 : byte === CR && <u32>load<u8>(at, 1) === LF ? at + 2 : 0;
+      if (byte !== delimiter) return 0;
+      cell += CELL;
+      start = at + 1;
+      closed = 0;
+    }
+  }
+  return 0;
+}
+
+function isFilled(width: usize): bool {
+  for (let cell = cells; cell < cells + width * CELL; cell += CELL) {
+    if (load<u32>(cell) < load<u32>(cell, 4) && <u32>load<u8>(load<u32>(cell)) !== SPACE) return true;
+  }
+  return false;
+}
+
+/**
+ * Writes records from `start` for as long as they start before `limit`, and are plain, not blank, no longer than
+ * `mostBytes` and not bad. Gives the place after them. A byte above 127 must follow the text.
+ */
+export function writePlain(
+  start: usize,
+  limit: usize,
+  width: usize,
+  delimiter: u32,
+  quote: u32,
+  escaper: u32,
+  mostBytes: usize,
+  line: f64,
+): usize {
+  let at = start;
+  for (written = 0; at < limit; written++) {
+    const next = scanPlain(at, width, delimiter, quote, escaper);
+    if (next === 0 || next - at > mostBytes || !isFilled(width) || !writeRow(<i32>width, next - at, line + written))
+      break;
+    at = next;
+  }
+  return at;
+}

@@ -1,0 +1,58 @@
+/** What a module of kernels exports. Pointers and sizes are plain numbers. */
+export type Exports<Name extends string> = Record<Name, (...args: number[]) => number> & {
+  memory: { buffer: ArrayBuffer; grow(pages: number): void };
+};
+
+/** Node's types leave WebAssembly to the DOM library, which has nothing else that belongs here. */
+declare const WebAssembly: {
+  Module: new (bytes: Uint8Array) => object;
+  Instance: new (module: object, imports?: object) => { exports: unknown };
+};
+
+const PAGE_BYTES = 1 << 16;
+const compiled = new Map<string, object>();
+
+/** An instance of some kernels with a memory of its own, which its owner lays out. */
+export class WasmHeap<Name extends string> {
+  private instance?: Exports<Name>;
+
+  /** `binary` is the module in base64. */
+  constructor(
+    private readonly binary: string,
+    private readonly imports?: object,
+  ) {}
+
+  get kernels(): Exports<Name> {
+    if (this.instance) return this.instance;
+    const module = compiled.get(this.binary) ?? new WebAssembly.Module(Buffer.from(this.binary, 'base64'));
+    compiled.set(this.binary, module);
+    this.instance = new WebAssembly.Instance(module, this.imports).exports as Exports<Name>;
+    return this.instance;
+  }
+
+  get buffer(): ArrayBuffer {
+    return this.kernels.memory.buffer;
+  }
+
+  /** Gives a pointer for each size in bytes. Views of the memory from before are void afterwards. */
+  layOut<Region extends string>(sizes: Record<Region, number>): Record<Region, number> {
+    const pointers = {} as Record<Region, number>;
+    let end = 1024;
+    for (const region in sizes) {
+      pointers[region] = end;
+      end += roundUp(sizes[region], 64);
+    }
+    this.reach(end);
+    return pointers;
+  }
+
+  /** Makes the memory at least this long, with a vector to spare for loads that run past an end. */
+  reach(bytes: number): void {
+    const short = bytes + 64 - this.buffer.byteLength;
+    if (short > 0) this.kernels.memory.grow(Math.ceil(short / PAGE_BYTES));
+  }
+}
+
+export function roundUp(value: number, multiple: number): number {
+  return Math.ceil(value / multiple) * multiple;
+}

@@ -1,0 +1,280 @@
+import { Heap } from './heap.js';
+
+/** Floats count exactly to 2²⁴, and sum this many gradients with little error. Then they are added to doubles. */
+const ROWS_PER_FLUSH = 16_384;
+/** From this many rows, it is quicker to count the bytes' codes, and to work out the inputs' bins from those. */
+const ROWS_WORTH_CODING = 600;
+/** Rows of doubles come into the kernels' memory this many values at a time. */
+const STAGED_VALUES = 8192;
+/** As kernels/trees.ts has them: an input's entry, the numbers in a byte's cells, and the cells that a tile lists. */
+const [ENTRY_BYTES, CODE_NUMBERS, TILE_BYTES] = [264, 1024, 32 * 1024];
+
+/** What scores are, by the numbers that kernels/targets.ts has for them. */
+const RESIDUALS = { amounts: 0, logOdds: 1, probabilities: 2 };
+
+/** How a row's bins are packed into bytes. */
+export interface Coding {
+  /** By byte, how many codes it has. */
+  sizes: number[];
+  /** An input adds its bin times `factor` to its byte. `bins` gives the bin back from each code. */
+  inputs: { byte: number; factor: number; cuts: Float64Array; bins: Uint8Array }[];
+}
+
+/** A tree's splits, by node, in bins. A leaf's feature is -1, and a node's children are `left` and the next. */
+export interface Splits {
+  feature: number[];
+  bin: number[];
+  left: number[];
+}
+
+type Region = 'codes' | 'statistics' | 'groups' | 'order' | 'spare' | 'entries' | 'cuts' | 'listed' | 'staged';
+type Scratch = 'room' | 'floats' | 'sums' | 'codeSums' | 'nodes';
+
+/** The binned rows of one batch, in a memory of their own, with room to grow one tree at a time. */
+export class BinnedRows {
+  /** What a row takes beside its codes. */
+  static readonly ROW_BYTES = 25;
+  private readonly heap = new Heap();
+  private readonly at: Record<Region | Scratch, number>;
+  /** Bytes in a row. */
+  private readonly width: number;
+  /** The length to which each input's cuts are padded, so that a search among them has no branch. */
+  private readonly span: number;
+  private readonly all: number[];
+
+  /** `cell` is the number of statistics in a bin, a multiple of 4. */
+  constructor(
+    readonly count: number,
+    private readonly coding: Coding,
+    private readonly binCount: number,
+    private readonly cell: number,
+  ) {
+    const { sizes, inputs } = coding;
+    this.width = sizes.length;
+    this.span = 2 ** Math.ceil(Math.log2(binCount));
+    this.all = inputs.map((_, input) => input);
+    const cells = inputs.length * binCount * cell;
+    this.at = this.heap.layOut({
+      codes: count * this.width,
+      statistics: count * 16 + 16,
+      groups: count,
+      order: count * 4,
+      spare: count * 4 + 4,
+      entries: inputs.length * ENTRY_BYTES,
+      cuts: inputs.length * this.span * 8,
+      listed: inputs.length * 4 + 16,
+      staged: Math.max(STAGED_VALUES, inputs.length) * 8,
+      room: TILE_BYTES,
+      floats: Math.max(cells, this.width * CODE_NUMBERS) * 4,
+      sums: cells * 8,
+      codeSums: this.width * CODE_NUMBERS * 8,
+      nodes: 0,
+    });
+    const { buffer } = this.heap;
+    for (const [input, { byte, cuts, bins }] of inputs.entries()) {
+      new Uint32Array(buffer, this.entryOf(input), 2).set([byte, sizes[byte]]);
+      new Uint8Array(buffer, this.entryOf(input) + 8).set(bins);
+      new Float64Array(buffer, this.at.cuts + input * this.span * 8, this.span).fill(Infinity).set(cuts);
+    }
+  }
+
+  get byteLength(): number {
+    return this.heap.buffer.byteLength;
+  }
+
+  /** Four statistics a row. Like every view here, it holds until the next call of `addLeaves`. */
+  get statistics(): Float32Array {
+    return new Float32Array(this.heap.buffer, this.at.statistics, this.count * 4);
+  }
+
+  /** Which group of four in a histogram's cell each row's statistics add to. */
+  get groups(): Uint8Array {
+    return new Uint8Array(this.heap.buffer, this.at.groups, this.count);
+  }
+
+  /** The rows in play. A node's rows are a stretch of this. */
+  get order(): Int32Array {
+    return new Int32Array(this.heap.buffer, this.at.order, this.count);
+  }
+
+  /** Bins a row-major matrix of inputs as the rows from `first` on. A value's bin is the number of cuts below it. */
+  put(matrix: Float64Array, first: number): void {
+    const { at, width, span, heap } = this;
+    const { inputs } = this.coding;
+    const most = Math.max(1, Math.floor(STAGED_VALUES / inputs.length));
+    for (let done = 0; done * inputs.length < matrix.length; done += most) {
+      const values = matrix.subarray(done * inputs.length, (done + most) * inputs.length);
+      new Float64Array(heap.buffer, at.staged, values.length).set(values);
+      const [codes, step, rows] = [at.codes + (first + done) * width, inputs.length * 8, values.length / inputs.length];
+      for (let input = 0; input < inputs.length; input++) {
+        const { byte, factor, cuts } = inputs[input];
+        const half = (2 ** (32 - Math.clz32(cuts.length))) >> 1;
+        heap.kernels.addBins(
+          at.staged + input * 8,
+          step,
+          rows,
+          at.cuts + input * span * 8,
+          half,
+          factor,
+          codes + byte,
+          width,
+        );
+      }
+    }
+  }
+
+  /** Sums the statistics of a stretch of rows by input and bin. No inputs means all. The sums hold until the next call. */
+  histogram(start: number, end: number, inputs: readonly number[] = this.all): Float64Array {
+    const { at, cell } = this;
+    const sums = new Float64Array(this.heap.buffer, at.sums, inputs.length * this.binCount * cell).fill(0);
+    if (cell === 4 && end - start >= ROWS_WORTH_CODING) this.countCodes(start, end, inputs);
+    else this.countBins(start, end, inputs);
+    return sums;
+  }
+
+  private countBins(start: number, end: number, inputs: readonly number[]): void {
+    const { at, width, binCount, cell } = this;
+    const { kernels, buffer } = this.heap;
+    new Uint32Array(buffer, at.listed, inputs.length).set(inputs);
+    for (let first = start; first < end; first += ROWS_PER_FLUSH) {
+      const count = Math.min(ROWS_PER_FLUSH, end - first);
+      kernels.countBins(
+        at.codes,
+        width,
+        at.order + first * 4,
+        count,
+        at.statistics,
+        at.groups,
+        cell / 4,
+        at.entries,
+        at.listed,
+        inputs.length,
+        binCount,
+        at.room,
+        at.floats,
+      );
+      kernels.flush(at.floats, at.sums, inputs.length * binCount * cell);
+    }
+  }
+
+  private countCodes(start: number, end: number, inputs: readonly number[]): void {
+    const { at, width, coding } = this;
+    const { kernels, buffer } = this.heap;
+    const bytes = [...new Set(inputs.map((input) => coding.inputs[input].byte))].sort((a, b) => a - b);
+    new Uint16Array(buffer, at.listed, bytes.length + 8).fill(0).set(bytes);
+    new Float64Array(buffer, at.codeSums, bytes.length * CODE_NUMBERS).fill(0);
+    for (let first = start; first < end; first += ROWS_PER_FLUSH) {
+      const count = Math.min(ROWS_PER_FLUSH, end - first);
+      kernels.countCodes(
+        at.codes,
+        width,
+        at.order + first * 4,
+        count,
+        at.statistics,
+        at.listed,
+        bytes.length,
+        at.room,
+        at.floats,
+      );
+      kernels.flush(at.floats, at.codeSums, bytes.length * CODE_NUMBERS);
+    }
+    const places = new Map(bytes.map((byte, place) => [byte, at.codeSums + place * CODE_NUMBERS * 8]));
+    inputs.forEach((input, slot) => {
+      kernels.codesToBins(
+        places.get(coding.inputs[input].byte) as number,
+        this.entryOf(input),
+        at.sums + slot * this.binCount * 32,
+      );
+    });
+  }
+
+  /** Puts every row in play, and gives their number. */
+  listAll(): number {
+    this.heap.kernels.listAll(this.at.order, this.count);
+    return this.count;
+  }
+
+  /** Moves a stretch's rows whose bin is at most `limit` to its front, and gives the position after them. */
+  partition(start: number, end: number, input: number, limit: number): number {
+    const { at, width, heap } = this;
+    return (
+      start +
+      heap.kernels.partition(at.codes, width, this.entryOf(input), at.order + start * 4, end - start, limit, at.spare)
+    );
+  }
+
+  /** Adds the value of each row's leaf to one of its scores. */
+  addLeaves({ feature, bin, left, value }: Splits & { value: number[] }, scores: Float64Array, score: number): void {
+    const { at, heap, width, count } = this;
+    heap.reach(at.nodes + feature.length * 32);
+    const [words, doubles] = [new Uint32Array(heap.buffer), new Float64Array(heap.buffer)];
+    const depths = [0];
+    feature.forEach((input, node) => {
+      const [own, limit, next] = input < 0 ? [0, 255, node] : [input, bin[node], left[node]];
+      words.set(
+        [this.coding.inputs[own].byte, this.entryOf(own), limit, at.nodes + next * 32],
+        at.nodes / 4 + node * 8,
+      );
+      doubles[at.nodes / 8 + node * 4 + 2] = value[node];
+      if (input >= 0) depths[next] = depths[next + 1] = depths[node] + 1;
+    });
+    const outputs = scores.length / count;
+    for (let first = 0, tile = Math.floor(STAGED_VALUES / outputs); first < count; first += tile) {
+      const own = scores.subarray(first * outputs, (first + tile) * outputs);
+      const staged = doubles.subarray(at.staged / 8, at.staged / 8 + own.length);
+      staged.set(own);
+      heap.kernels.addLeavesByBins(
+        at.codes + first * width,
+        width,
+        own.length / outputs,
+        at.nodes,
+        depths[depths.length - 1],
+        at.room,
+        at.staged + score * 8,
+        outputs * 8,
+      );
+      own.set(staged);
+    }
+  }
+
+  /** Writes each row's statistics from its residual. `scores` may be one number for all. */
+  weighResiduals(
+    kind: keyof typeof RESIDUALS,
+    value: number,
+    scores: Float64Array | number,
+    { y, counts, weights }: Record<'y' | 'counts' | 'weights', Float64Array>,
+  ): void {
+    const { at, heap, count } = this;
+    const tile = STAGED_VALUES / 4;
+    const places = [0, 1, 2, 3].map((place) => at.staged + place * tile * 8);
+    const doubles = new Float64Array(heap.buffer);
+    if (typeof scores === 'number') doubles.fill(scores, places[1] / 8, places[2] / 8);
+    for (let first = 0; first < count; first += tile) {
+      [y, scores, counts, weights].forEach((values, place) => {
+        if (typeof values !== 'number') doubles.set(values.subarray(first, first + tile), places[place] / 8);
+      });
+      heap.kernels.weighResiduals(
+        RESIDUALS[kind],
+        value,
+        ...places,
+        Math.min(tile, count - first),
+        at.statistics + first * 16,
+      );
+    }
+  }
+
+  /**
+   * Puts each row in play as often as its draw has `limits` below it, and gives how many are in play. A row's identity
+   * is `firstRow` and its place in `rows`.
+   */
+  drawBag(seed: number, limits: readonly number[], firstRow: number, rows: Int32Array): number {
+    const { at, heap } = this;
+    new BigUint64Array(heap.buffer, at.staged, 12).fill(2n ** 32n).set(limits.map((limit) => BigInt(Math.ceil(limit))));
+    this.order.set(rows);
+    return heap.kernels.drawBag(seed, firstRow, at.staged, at.order, this.count, at.statistics);
+  }
+
+  private entryOf(input: number): number {
+    return this.at.entries + input * ENTRY_BYTES;
+  }
+}

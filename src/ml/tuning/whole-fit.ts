@@ -1,0 +1,39 @@
+import type { Dataset } from '../data/dataset.js';
+import { type Balance, TrainingSet } from '../data/training-set.js';
+import type { Preparation } from '../features/preparation.js';
+import { type LearnerName, learnerNamed, type Params } from '../learners/index.js';
+import type { Fitted } from '../learners/learner.js';
+
+/** All that any worker needs to make one fit. */
+export interface FitOrder {
+  heldOut: number;
+  preparation: Preparation;
+  balance: Balance;
+  learner: LearnerName;
+  settings: Params[];
+}
+
+/** What a fit takes: about the bytes that it keeps from pass to pass, and how often it looks at a value. */
+export interface Footprint {
+  bytes: number;
+  steps: number;
+}
+
+export interface TimedFits {
+  /** One for each setting. */
+  fits: Fitted[];
+  fitSeconds: number;
+}
+
+/** Makes a fit on a dataset, or has the dataset hand it to one worker if that is quicker than its rounds. */
+export async function makeFit(data: Dataset, order: FitOrder): Promise<TimedFits> {
+  const { heldOut, preparation, balance, settings } = order;
+  const [set, learner] = [new TrainingSet(data, { heldOut }, preparation, balance), learnerNamed(order.learner)];
+  const bytes = set.rows * (learner.rowBytes?.(set) ?? Infinity);
+  const steps = set.rows * set.width * (learner.effort?.(settings, set.classes) ?? Infinity);
+  const handed = data.handOver?.(order, { bytes, steps });
+  if (handed) return handed;
+  const started = performance.now();
+  const fits = await learner.fit(set, settings);
+  return { fits, fitSeconds: (performance.now() - started) / 1000 };
+}

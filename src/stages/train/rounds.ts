@@ -1,0 +1,150 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { fingerprint } from '../../common/documents.js';
+import { pack } from '../../common/pack.js';
+import { type AnyPass, type Dataset, inTurn, type Pass } from '../../ml/data/dataset.js';
+import { PASSES, type RunProgram, runProgram } from '../../ml/tuning/programs.js';
+import { type FitOrder, makeFit, type TimedFits } from '../../ml/tuning/whole-fit.js';
+import { keys } from '../../runtime/keys.js';
+import type { Operation } from '../../runtime/task.js';
+import type { StageContext } from '../stage.js';
+import { loadState, saveState } from '../tables/state.js';
+import { type BlockRef, cacheBytes, openBlock } from './frames.js';
+
+/** The most results that one reducer merges. More are merged in levels. */
+const FAN_IN = 32;
+/** A few minutes' work, which leaves a slow worker well within its time. */
+const MOST_STEPS_IN_A_TASK = 1.5e11;
+
+interface Request {
+  pass: string;
+  params: unknown;
+}
+
+const passNamed = (name: string): AnyPass => PASSES.find((pass) => pass.name === name) as AnyPass;
+
+/** Runs a round's passes on one block. */
+export const passOperation: Operation<{ block: BlockRef; round: string }, string> = {
+  name: 'pass',
+  async run({ block: ref, round }, context) {
+    const block = openBlock(context, ref);
+    const requests = await loadState<Request[]>(context.store, round);
+    const results: [string, unknown][] = [];
+    for (const { pass, params } of requests) results.push([pass, await passNamed(pass).map(block, params as never)]);
+    return saveState(context.store, context.outputKey('stats.bin'), results);
+  },
+};
+
+/** Merges blocks' statistics in order, so that sums come out the same each time. */
+export const mergeOperation: Operation<string[], string> = {
+  name: 'merge',
+  async run([first, ...rest], { store, outputKey }) {
+    let merged = await loadState<[string, unknown][]>(store, first);
+    for (const key of rest) {
+      const more = await loadState<[string, unknown][]>(store, key);
+      merged = merged.map(([pass, stats], index) => [pass, passNamed(pass).merge(stats, more[index][1])]);
+    }
+    return saveState(store, outputKey('stats.bin'), merged);
+  },
+};
+
+/** Makes some fits whole. It reads the blocks one by one, and keeps only what the learners make of them. */
+export const wholeFitsOperation: Operation<{ blocks: readonly BlockRef[]; orders: FitOrder[] }, string> = {
+  name: 'whole-fits',
+  async run({ blocks, orders }, context) {
+    const data = inTurn(blocks.map((ref) => openBlock(context, ref)));
+    const results: TimedFits[] = [];
+    for (const order of orders) results.push(await makeFit(data, order));
+    return saveState(context.store, context.outputKey('fits.bin'), results);
+  },
+};
+
+type Waiting<Item, Result> = Item & { settle(result: Promise<Result>): void };
+
+/**
+ * The second placement: programs run in the driver, and each of their passes is a map over the blocks and a reduce.
+ * Programs wait on nothing else, so when the event loop goes idle all have asked for their next, and those go out as
+ * one round. That grouping depends on the results alone, so a restarted driver repeats it.
+ *
+ * Trees would take a round for each level. With `handsOver`, those whose bins fit a worker are fitted there instead,
+ * all at once, when no program has a pass to ask for.
+ */
+export function overManyWorkers(context: StageContext, blocks: readonly BlockRef[], handsOver: boolean): RunProgram {
+  const { store, manifest, name, resources } = context;
+  const passes: Waiting<Request, unknown>[] = [];
+  const fits: Waiting<{ order: FitOrder; steps: number }, TimedFits>[] = [];
+  let [rounds, working] = [0, false];
+
+  async function runPasses(requests: readonly Request[]): Promise<unknown[]> {
+    const round = `${keys.work(manifest.runId)}rounds/${name}/${rounds++}.bin`;
+    await saveState(
+      store,
+      round,
+      requests.map(({ pass, params }) => ({ pass, params })),
+    );
+    let level = await Promise.all(blocks.map((block) => context.task('map', passOperation, { block, round })));
+    while (level.length > 1) {
+      level = await Promise.all(
+        pack(level, () => 1, FAN_IN).map((group) => context.task('reduce', mergeOperation, group)),
+      );
+    }
+    return (await loadState<[string, unknown][]>(store, level[0])).map(([, stats]) => stats);
+  }
+
+  /** Fits on the same rows with the same preparation share a task, and so their bins. */
+  async function runFits(wanted: typeof fits): Promise<TimedFits[]> {
+    const viewOf = ({ order }: (typeof fits)[number]): string => fingerprint([order.heldOut, order.preparation]);
+    const views = wanted.map(viewOf);
+    const groups = [...new Set(views)].flatMap((view) =>
+      pack(
+        wanted.filter((_, index) => views[index] === view),
+        ({ steps }) => steps,
+        MOST_STEPS_IN_A_TASK,
+      ),
+    );
+    const results = await Promise.all(
+      groups.map(async (group) => {
+        const orders = group.map(({ order }) => order);
+        return loadState<TimedFits[]>(store, await context.task('map', wholeFitsOperation, { blocks, orders }));
+      }),
+    );
+    const [done, made] = [groups.flat(), results.flat()];
+    return wanted.map((each) => made[done.indexOf(each)]);
+  }
+
+  async function serve<Item, Result>(
+    queue: Waiting<Item, Result>[],
+    run: (round: typeof queue) => Promise<Result[]>,
+  ): Promise<void> {
+    const round = queue.splice(0);
+    const results = run(round);
+    for (const [index, { settle }] of round.entries()) settle(results.then((all) => all[index]));
+    await results.catch(() => {});
+  }
+
+  async function work(): Promise<void> {
+    if (working) return;
+    working = true;
+    for (await nextTurn(); passes.length + fits.length > 0; await nextTurn()) {
+      await (passes.length > 0 ? serve(passes, runPasses) : serve(fits, runFits));
+    }
+    working = false;
+  }
+
+  const ask = <Item, Result>(queue: Waiting<Item, Result>[], item: Item): Promise<Result> =>
+    new Promise((settle) => {
+      queue.push({ ...item, settle });
+      void work();
+    });
+
+  const data: Dataset = {
+    split: blocks[0].split,
+    spread: true,
+    run: <Params, Stats>(pass: Pass<Params, Stats>, params: Params) =>
+      ask<Request, unknown>(passes, { pass: pass.name, params }) as Promise<Stats>,
+    handOver: (order, { bytes, steps }) =>
+      handsOver && bytes <= cacheBytes(resources) && steps <= MOST_STEPS_IN_A_TASK
+        ? ask(fits, { order, steps })
+        : undefined,
+  };
+  return (program, input) => runProgram(data, program, input);
+}

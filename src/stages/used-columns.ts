@@ -1,0 +1,20 @@
+import { MAIN_TABLE } from '../job/schema.js';
+import type { Column } from '../sql/text.js';
+import { kindOf } from './job.js';
+import { type Manifest, usesSpark } from './manifest.js';
+
+/** The columns of an input that a run may read, or undefined if it may read any, or the lines that they came from. */
+export async function usedColumns(
+  manifest: Manifest,
+  order: ReadonlyMap<string, string[]>,
+  table: string,
+  columns: readonly Column[],
+): Promise<string[] | undefined> {
+  const { definition } = manifest;
+  if (usesSpark(manifest) || (table === MAIN_TABLE ? definition.input : definition.inputs[table]).checks)
+    return undefined;
+  const readers = [...order].flatMap(([stage, reads]) => (reads.includes(table) ? [definition.stages[stage]] : []));
+  if (readers.some((spec) => !kindOf(spec).uses)) return undefined;
+  const used = await Promise.all(readers.map((spec) => kindOf(spec).uses?.(spec, table, columns) ?? []));
+  return [...new Set(used.flat().map(({ name }) => name))];
+}
