@@ -8,7 +8,7 @@ export const BUCKET = '__bucket';
 /** In a shuffle of two levels, the column in which a row's own bucket passes the first. */
 const FINAL_BUCKET: Column = { name: '__final_bucket', type: 'INTEGER' };
 
-/** Past this many, more reducers cost more in requests than they save in time. */
+/** Past this many, more reducers cost more in requests than they save in time, even for a terabyte. */
 const MAX_BUCKETS = 256;
 /** Past this many pairs of a mapper and a bucket, their requests and tiny files outweigh another pass over the data. */
 const MAX_PAIRS = 10_000;

@@ -58,6 +58,17 @@ describe('the two placements', () => {
     expect(single.warnings).toEqual([]);
   });
 
+  it("hand a spread table's trees to single workers, which grow the very trees that rounds do", async () => {
+    const candidates = ['tree', 'forest', 'gbt'].map((learner) => ({ learner, params: SMALL[learner] }));
+    const stage = { folds: 2, candidates };
+    const inRounds = await train(inputs.three, { ...stage, placement: 'distributed' });
+    // The planner sees a worker too small for the table, and DuckDB gets a real one.
+    const handed = await train(inputs.three, stage, { plannedBytes: 2 ** 19 });
+    expect(handed.placement).toBe('distributed');
+    expect(results(handed.metrics)).toEqual(results(inRounds.metrics));
+    expect(handed.tasks.map).toBeLessThan(inRounds.tasks.map * 0.75);
+  });
+
   it.each(['single', 'distributed'])('each give one result for a seed at any partition size: %s', async (placement) => {
     const stage = {
       placement,

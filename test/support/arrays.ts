@@ -41,7 +41,7 @@ export function datasetOf(x, y, { classes = 0, blocks = 1 } = {}) {
       firstRow: start,
       split,
       cache,
-      load: () => ready.then(() => ({ rows: end - start, columns, levels: [] })),
+      frame: () => ready.then(() => ({ rows: end - start, columns, levels: [] })),
     };
   });
   let queue = Promise.resolve();

@@ -25,6 +25,7 @@ export function inlineInvoker({
   own = operations,
   diskBytes = 100 * GB,
   memoryBytes,
+  plannedBytes,
 } = {}) {
   const workspace = memoryBytes ? { root: folderWith(), memoryBytes } : usual;
   const viaJson = (value) => JSON.parse(JSON.stringify(value));
@@ -32,7 +33,7 @@ export function inlineInvoker({
   let queue = Promise.resolve();
   return {
     concurrency: 4,
-    resources: { memoryBytes: workspace.memoryBytes, diskBytes },
+    resources: { memoryBytes: plannedBytes ?? workspace.memoryBytes, diskBytes },
     invoke(request) {
       queue = queue.then(() => executeTask(viaJson(request), setup)).then(viaJson);
       return queue;

@@ -1,15 +1,10 @@
 import { expect, it } from 'vitest';
 import { Cache } from '../../src/ml/data/cache.js';
 
-it('a worker that goes round more blocks than it can hold still builds what it needs of each only once', async () => {
-  const cache = new Cache(1000);
-  const loads = [];
-  const load = (block) => cache.get(`frame ${block}`, () => loads.push(block) && new Uint8Array(400), true);
-  for (let round = 0; round < 3; round++) {
-    for (const block of [0, 1, 2, 3, 4])
-      await cache.get(`bins ${block}`, async () => (await load(block)).slice(0, 100));
-  }
-  expect(loads).toEqual([0, 1, 2, 3, 4]);
-  await load(0);
-  expect(loads).toHaveLength(6);
+it('a full cache drops what was used longest ago', async () => {
+  const cache = new Cache(3000);
+  const built = [];
+  const get = (key) => cache.get(key, () => built.push(key) && new Uint8Array(1000));
+  for (const key of 'abcadacb') await get(key);
+  expect(built.join('')).toBe('abcdb');
 });

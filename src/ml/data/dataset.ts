@@ -13,7 +13,8 @@ export interface Block {
   /** Rows of each stratum in the blocks before it. */
   before: number[];
   cache: Cache;
-  load(): Promise<Frame>;
+  /** Its columns, which hold until those of another block are asked for. */
+  frame(): Promise<Frame>;
 }
 
 /** One look at all the rows: statistics from each block, merged. Parameters and statistics are plain data. */
@@ -88,19 +89,14 @@ export interface Selection {
   y: Float64Array;
 }
 
-export function frameOf(block: Block): Promise<Frame> {
-  return block.cache.get(`${block.key} frame`, () => block.load(), true);
-}
-
 export function select(block: Block, { heldOut, held = false }: Side): Promise<Selection> {
   return block.cache.get(`${block.key} rows ${heldOut} ${held}`, async () => {
-    const frame = await frameOf(block);
-    const { y, roles } = await block.cache.get(`${block.key} roles`, () =>
-      assignRoles(frame, block.split, block.before),
+    const { y, roles } = await block.cache.get(`${block.key} roles`, async () =>
+      assignRoles(await block.frame(), block.split, block.before),
     );
-    const picked = new Int32Array(frame.rows);
+    const picked = new Int32Array(roles.length);
     let count = 0;
-    for (let row = 0; row < frame.rows; row++) {
+    for (let row = 0; row < roles.length; row++) {
       if (held ? roles[row] === heldOut : roles[row] > TEST && roles[row] !== heldOut) picked[count++] = row;
     }
     const rows = picked.slice(0, count);

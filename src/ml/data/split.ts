@@ -60,7 +60,7 @@ export function assignRoles(frame: Frame, split: Split, before: readonly number[
   );
   const [tests, firsts, ranks] = [testCounts(split), firstFolds(split), [...before]];
   const seeds = totals.map((_, stratum) => draw(seed, stratum));
-  // A copy, since a view would keep the whole frame in memory.
+  // A copy, since it outlives the frame.
   const y = values.slice();
   const roles = new Int8Array(frame.rows);
   for (let row = 0; row < frame.rows; row++) {

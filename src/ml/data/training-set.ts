@@ -2,7 +2,7 @@ import { fingerprint } from '../../common/documents.js';
 import { sum } from '../../common/quantities.js';
 import { draw } from '../../common/random.js';
 import { createEncoder, type Preparation, widthOf } from '../features/preparation.js';
-import { type Block, type Dataset, frameOf, once, type Pass, type Selection, type Side, select } from './dataset.js';
+import { type Block, type Dataset, once, type Pass, type Selection, type Side, select } from './dataset.js';
 import { sideCounts } from './sampling.js';
 
 /** A chunk of encoded rows stays in the processor's cache. */
@@ -82,7 +82,7 @@ async function batchOf(block: Block, view: View): Promise<Batch> {
     weights,
     cached: (name, build) => block.cache.get(`${block.key} ${view.key} ${name}`, build),
     async encode(take, chosen = rows) {
-      const encode = createEncoder(view.preparation, await frameOf(block));
+      const encode = createEncoder(view.preparation, await block.frame());
       const size = Math.max(64, Math.floor(CHUNK_CELLS / width));
       for (let first = 0; first < chosen.length; first += size) {
         const chunk = chosen.subarray(first, first + size);

@@ -1,4 +1,4 @@
-import { frameOf, gather } from '../data/dataset.js';
+import { gather } from '../data/dataset.js';
 import { RARE } from '../data/frame.js';
 import { samplePositions } from '../data/sampling.js';
 import { type Batch, batchPass, type TrainingSet } from '../data/training-set.js';
@@ -88,7 +88,7 @@ export const assessPass = batchPass<Request, Assessment[]>(
 );
 
 async function groupMembers(batch: Batch, columns: readonly number[]): Promise<Map<string | null, number[]>[]> {
-  const frame = await frameOf(batch.block);
+  const frame = await batch.block.frame();
   return columns.map((column) => {
     const members = new Map<string | null, number[]>();
     batch.rows.forEach((row, position) => {

@@ -4,7 +4,7 @@ import * as z from 'zod';
 import { UserError } from '../../common/errors.js';
 import { limits } from '../../common/limits.js';
 import { formatCount, sum } from '../../common/quantities.js';
-import { type Dataset, frameOf, gather, once, type Pass, select } from '../data/dataset.js';
+import { type Dataset, gather, once, type Pass, select } from '../data/dataset.js';
 import { RARE } from '../data/frame.js';
 import { sampleRows, sampleSize } from '../data/sampling.js';
 import { TrainingSet } from '../data/training-set.js';
@@ -43,7 +43,7 @@ function countCodes(codes: Float64Array, levels: number): Float64Array {
 export const columnsPass: Pass<{ heldOut: number; columns: number[] }, ColumnStats[]> = {
   name: 'columns',
   async map(block, { heldOut, columns }) {
-    const frame = await frameOf(block);
+    const frame = await block.frame();
     const { rows } = await select(block, { heldOut });
     const numbers = columns.filter((column) => !frame.levels[column]).length;
     const sampled = sampleRows(block, { heldOut }, rows, sampleSize(FILL_SAMPLE_ROWS, numbers));

@@ -1,5 +1,5 @@
 import { sum } from '../../common/quantities.js';
-import { type Dataset, frameOf, gather, type Pass, select } from '../data/dataset.js';
+import { type Dataset, gather, type Pass, select } from '../data/dataset.js';
 import { samplePositions, sampleSize } from '../data/sampling.js';
 import { TEST } from '../data/split.js';
 import { argMax, concat, momentsOf } from '../vectors.js';
@@ -17,7 +17,7 @@ interface Sample {
 export const leakagePass: Pass<number[], Sample> = {
   name: 'leakage',
   async map(block, columns) {
-    const frame = await frameOf(block);
+    const frame = await block.frame();
     const { rows, y } = await select(block, { heldOut: TEST });
     const positions = samplePositions(block, { heldOut: TEST }, rows, sampleSize(SAMPLE_ROWS, columns.length));
     const sampled = positions.map((position) => rows[position]);

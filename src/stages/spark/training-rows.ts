@@ -1,5 +1,4 @@
 import { draw } from '../../common/random.js';
-import { frameOf } from '../../ml/data/dataset.js';
 import { RARE } from '../../ml/data/frame.js';
 import { assignRoles, TEST } from '../../ml/data/split.js';
 import type { Operation } from '../../runtime/task.js';
@@ -35,7 +34,7 @@ export const trainingRowsOperation: Operation<{ block: BlockRef; features: Featu
   name: 'training-rows',
   run: ({ block: ref, features }, context) =>
     withSession(context, async (session) => {
-      const frame = await frameOf(openBlock(context, ref));
+      const frame = await openBlock(context, ref).frame();
       const { y, roles } = assignRoles(frame, ref.split, ref.before);
       const numbers = y.map((_, row) => ref.firstRow + row);
       const seed = draw(ref.split.seed, 0x0c0b1e5);

@@ -5,6 +5,8 @@ import { SAMPLED_VALUES, sampleWholeNumbers, type ValueSample } from '../../ml/d
 import type { Model, ModelColumn } from '../../ml/model.js';
 import type { Operation } from '../../runtime/task.js';
 import { readFrame, textCounts, withDerived } from '../../serve/feature-sql.js';
+import type { Session } from '../../sql/database.js';
+import { literal } from '../../sql/text.js';
 import { type RowRange, rangeQuery } from '../tables/ranges.js';
 import { withSession } from '../tables/session.js';
 import { type StoredFrame, saveFrame } from './frames.js';
@@ -49,10 +51,11 @@ export const extractOperation: Operation<
       const frame = await readFrame(session, query, columns, range.rows);
       const facts: ColumnFacts[] = [];
       for (const [index, { name, type }] of columns.entries()) {
-        const hashes = `SELECT (hash(v) >> 32)::DOUBLE, n::DOUBLE FROM (${textCounts(query, name)}) ORDER BY 1 LIMIT ${SAMPLED_VALUES}`;
-        facts.push(
-          describe(frame.columns[index], type === 'text' ? await session.rows<[number, number]>(hashes) : undefined),
-        );
+        const sample =
+          type === 'text'
+            ? await sampleTexts(session, query, name, frame.levels[index] ?? [], frame.counts[index])
+            : undefined;
+        facts.push(describe(frame.columns[index], sample));
       }
       const levels = frame.levels[target];
       const counts = levels
@@ -62,6 +65,19 @@ export const extractOperation: Operation<
       return { frame: await saveFrame(context.store, context.outputKey('frame.bin'), frame), facts, targetCounts };
     }),
 };
+
+/** If the frame lists every value of the column, they need not be read again. */
+function sampleTexts(
+  session: Session,
+  query: string,
+  name: string,
+  levels: string[],
+  counts: number[],
+): Promise<ValueSample> {
+  const listed = `SELECT unnest([${levels.map(literal)}]::VARCHAR[]) AS v, unnest([${counts}]::BIGINT[]) AS n`;
+  const values = levels.length <= SAMPLED_VALUES ? listed : textCounts(query, name);
+  return session.rows(`SELECT (hash(v) >> 32)::DOUBLE, n::DOUBLE FROM (${values}) ORDER BY 1 LIMIT ${SAMPLED_VALUES}`);
+}
 
 /** It also turns infinities into nulls. */
 function describe(values: Float64Array, texts: ValueSample | undefined): ColumnFacts {

@@ -1,6 +1,6 @@
 import { distinctNames, findNamed } from '../../common/names.js';
 import { columnTypeOf } from '../../input/reading.js';
-import { frameOf, select } from '../../ml/data/dataset.js';
+import { select } from '../../ml/data/dataset.js';
 import { TEST } from '../../ml/data/split.js';
 import { compileModel, type Model, type ModelColumn } from '../../ml/model.js';
 import { decodeModel } from '../../ml/model-format.js';
@@ -80,7 +80,7 @@ export const testOperation: Operation<{ block: BlockRef; model: string; kept: nu
     withSession(context, async (session) => {
       const model = await loadModelAt(context.store, key);
       const block = openBlock(context, ref);
-      const frame = await frameOf(block);
+      const frame = await block.frame();
       const { rows, y } = await select(block, { heldOut: TEST, held: true });
       const features = {
         rows: frame.rows,

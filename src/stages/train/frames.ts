@@ -46,27 +46,31 @@ export async function saveFrame(store: Store, key: string, { rows, columns, leve
   return { key, bytes: sum(chunks.map(({ byteLength }) => byteLength)), rows, narrow: narrow.map(Boolean) };
 }
 
-async function loadFrame(store: Store, stored: StoredFrame): Promise<Frame> {
+/** Reads a frame into memory of the size that `memoryFor` gives. */
+async function loadFrame(store: Store, stored: StoredFrame, memory: ArrayBuffer): Promise<Frame> {
   const { rows, narrow } = stored;
-  const bytes = Buffer.allocUnsafeSlow(stored.bytes);
+  const narrowCount = narrow.filter(Boolean).length;
+  // What is stored goes after the places of the narrow columns' doubles.
+  const bytes = Buffer.from(memory, narrowCount * rows * 8, stored.bytes);
   let filled = 0;
   for await (const chunk of readBlob(store, stored)) {
     bytes.set(chunk, filled);
     filled += chunk.length;
   }
-  const next = { wide: 0, narrow: narrow.filter((each) => !each).length * rows * 8 };
+  const place = (index: number): Float64Array => new Float64Array(memory, index * rows * 8, rows);
+  let [wides, narrows] = [0, 0];
   const columns = narrow.map((isNarrow) => {
-    const [kind, size] = isNarrow ? (['narrow', rows] as const) : (['wide', rows * 8] as const);
-    const at = next[kind];
-    next[kind] += size;
-    return isNarrow ? widened(new Int8Array(bytes.buffer, at, rows)) : new Float64Array(bytes.buffer, at, rows);
+    if (!isNarrow) return place(narrowCount + wides++);
+    return widen(new Int8Array(memory, (narrow.length * 8 + narrows) * rows, rows), place(narrows++));
   });
-  const levels: (string[] | null)[] = JSON.parse(bytes.toString('utf8', next.narrow));
+  const levels: (string[] | null)[] = JSON.parse(bytes.toString('utf8', (wides * 8 + narrows) * rows));
   return { rows, columns, levels: levels.map((each) => each ?? undefined) };
 }
 
-function widened(bytes: Int8Array): Float64Array {
-  const values = new Float64Array(bytes);
+const memoryFor = ({ bytes, rows, narrow }: StoredFrame): number => bytes + narrow.filter(Boolean).length * rows * 8;
+
+function widen(bytes: Int8Array, values: Float64Array): Float64Array {
+  values.set(bytes);
   for (let row = bytes.indexOf(NULL_BYTE); row >= 0; row = bytes.indexOf(NULL_BYTE, row + 1)) values[row] = Number.NaN;
   return values;
 }
@@ -79,14 +83,33 @@ export interface BlockRef {
   before: number[];
 }
 
-export const cacheBytes = ({ memoryBytes }: { memoryBytes: number }): number =>
-  Math.max(64 * MB, memoryBytes * CACHE_SHARE);
+/** How much a worker keeps of what it builds from some blocks, beside one's frame. */
+export function cacheBytes({ memoryBytes }: { memoryBytes: number }, { frame }: BlockRef): number {
+  return Math.max(64 * MB, memoryBytes * CACHE_SHARE - memoryFor(frame));
+}
 
-const caches = new WeakMap<Workspace, Cache>();
+/** What a worker has of blocks. One frame follows another in the same memory, which would else pile up as garbage. */
+interface Kept {
+  cache: Cache;
+  memory: ArrayBuffer;
+  latest?: { key: string; frame: Frame };
+}
+
+const kept = new WeakMap<Workspace, Kept>();
 
 /** A worker keeps what it built from a block for its next tasks, which as a rule are about the same rows. */
-export function openBlock({ workspace, store }: TaskContext, { frame, ...rest }: BlockRef): Block {
-  const cache = caches.get(workspace) ?? new Cache(cacheBytes(workspace));
-  caches.set(workspace, cache);
-  return { ...rest, key: fingerprint([frame.key, rest.split], 24), cache, load: () => loadFrame(store, frame) };
+export function openBlock({ workspace, store }: TaskContext, ref: BlockRef): Block {
+  const { frame: stored, ...rest } = ref;
+  const own = kept.get(workspace) ?? { cache: new Cache(0), memory: new ArrayBuffer(0) };
+  kept.set(workspace, own);
+  own.cache.capacity = cacheBytes(workspace, ref);
+  async function frame(): Promise<Frame> {
+    if (own.latest?.key === stored.key) return own.latest.frame;
+    own.latest = undefined;
+    // Blocks differ a little in size.
+    if (own.memory.byteLength < memoryFor(stored)) own.memory = new ArrayBuffer(memoryFor(stored) + MB);
+    own.latest = { key: stored.key, frame: await loadFrame(store, stored, own.memory) };
+    return own.latest.frame;
+  }
+  return { ...rest, key: fingerprint([stored.key, rest.split], 24), cache: own.cache, frame };
 }

@@ -142,7 +142,7 @@ export function overManyWorkers(context: StageContext, blocks: readonly BlockRef
     run: <Params, Stats>(pass: Pass<Params, Stats>, params: Params) =>
       ask<Request, unknown>(passes, { pass: pass.name, params }) as Promise<Stats>,
     handOver: (order, { bytes, steps }) =>
-      handsOver && bytes <= cacheBytes(resources) && steps <= MOST_STEPS_IN_A_TASK
+      handsOver && bytes <= cacheBytes(resources, blocks[0]) && steps <= MOST_STEPS_IN_A_TASK
         ? ask(fits, { order, steps })
         : undefined,
   };
