@@ -4,7 +4,6 @@ import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { createGzip } from 'node:zlib';
 import { DuckDBInstance } from '@duckdb/node-api';
-import * as gpa from '../dist/jobs/samples/gpa.js';
 import { sampleChunks } from '../dist/src/engines/local/submit.js';
 import { literal } from '../dist/src/sql/text.js';
 import { root } from '../scripts/prepare-checkout.js';
@@ -32,17 +31,18 @@ async function cached(name, write) {
  * @returns {Promise<string>} a file of the gpa job's generated rows
  */
 export function gpaFile(rows) {
-  return sampleFile('gpa', gpa, rows);
+  return referenceFile('gpa', rows);
 }
 
 /**
  * @param {string} job
- * @param {import('../src/engines/local/find-job.js').SampleModule} sample
- * @param {number} rows
+ * @param {number} [rows] by default, as many as its sample has
  * @returns {Promise<string>} a file of a reference job's generated rows
  */
-export function sampleFile(job, sample, rows) {
-  return cached(`${job}-${rows}.csv`, (path) => pipeline(sampleChunks(sample, rows), createWriteStream(path)));
+export async function referenceFile(job, rows) {
+  const sample = await import(`../dist/jobs/samples/${job}.js`);
+  const count = rows ?? sample.defaultRows;
+  return cached(`${job}-${count}.csv`, (path) => pipeline(sampleChunks(sample, count), createWriteStream(path)));
 }
 
 /**

@@ -2,12 +2,14 @@
 import gpa from '../dist/jobs/gpa.js';
 
 /**
- * The gpa job with only one of its candidates, which is not cross-validated unless it has a grid.
- * @param {string} name
- * @returns {object}
+ * The gpa job with only some of its candidates. One that is alone and has no grid is not cross-validated.
+ * @param {string[]} names
+ * @returns {{ name: string, stages: { model: object } }}
  */
-export function gpaJobOf(name) {
+export function gpaJobOf(...names) {
   const { model } = gpa.stages;
-  const candidates = model.kind === 'train' ? model.candidates?.filter((candidate) => candidate.name === name) : [];
-  return { name: 'gpa', stages: { model: { ...model, candidates, folds: candidates?.[0].grid ? 5 : 0 } } };
+  const candidates =
+    (model.kind === 'train' && model.candidates?.filter(({ name }) => names.includes(name ?? ''))) || [];
+  const chooses = candidates.length > 1 || candidates[0]?.grid;
+  return { name: 'gpa', stages: { model: { ...model, candidates, folds: chooses ? 5 : 0 } } };
 }

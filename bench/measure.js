@@ -1,74 +1,53 @@
 // @ts-check
-import { spawnSync } from 'node:child_process';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { root } from '../scripts/prepare-checkout.js';
 import { pythonEnvironment } from '../scripts/python.js';
 import { dataFolder } from './data.js';
+import { timed } from './process.js';
 
 /**
  * @typedef {import('../src/stages/metrics.js').Metrics} Metrics
  * @typedef {import('../src/stages/train/results.js').TrainMetrics} TrainMetrics
- * @typedef {{ seconds: number, workerMB: number, metrics: Metrics }} Measured
+ * @typedef {{ seconds: number, memoryMB: number, workerMB: number, metrics: Metrics, results: string }} Measured
+ *   `results` is the folder of the run's results, which stays until the next run.
  */
 
 export const MAYFLY = join(root, 'bin/mayfly.js');
 
-/**
- * Runs a whole process, and parses the JSON that it prints.
- * @param {string} command
- * @param {string[]} args
- * @returns {{ seconds: number, output: unknown }}
- */
-export function timed(command, args) {
-  const started = performance.now();
-  const { status, stdout, stderr } = spawnSync(command, args, {
-    cwd: dataFolder,
-    encoding: 'utf8',
-    maxBuffer: 2 ** 28,
-  });
-  if (status !== 0) throw new Error(`${args.join(' ')} failed:\n${stderr}`);
-  return { seconds: Number(((performance.now() - started) / 1000).toFixed(2)), output: JSON.parse(stdout) };
-}
+const store = mkdtempSync(join(dataFolder, 'run-'));
+process.on('exit', () => rmSync(store, { recursive: true, force: true }));
 
 /**
- * Times `mayfly run` in a store of its own.
+ * Times `mayfly run` in an empty store.
  * @param {string | object} job a job's name, a data file, or a job
  * @param {string[]} args
- * @returns {Measured}
+ * @returns {Promise<Measured>}
  */
-export function runMayfly(job, ...args) {
-  const folder = mkdtempSync(join(dataFolder, 'run-'));
-  const file = join(folder, 'job.json');
+export async function runMayfly(job, ...args) {
+  const [file, folder] = [join(store, 'job.json'), join(store, 'store')];
+  rmSync(folder, { recursive: true, force: true });
   writeFileSync(file, JSON.stringify(job));
-  try {
-    const what = typeof job === 'string' ? job : file;
-    const { seconds, output } = timed(process.execPath, [MAYFLY, 'run', what, '--store', folder, '--json', ...args]);
-    const metrics = /** @type {Metrics} */ (output);
-    return { seconds, workerMB: Math.round((metrics.work?.peakWorkerMemoryBytes ?? 0) / 2 ** 20), metrics };
-  } finally {
-    rmSync(folder, { recursive: true, force: true });
-  }
+  const what = typeof job === 'string' ? job : file;
+  const { output, ...run } = await timed(process.execPath, [MAYFLY, 'run', what, '--store', folder, '--json', ...args]);
+  const metrics = /** @type {Metrics} */ (output);
+  const workerMB = Math.round((metrics.work?.peakWorkerMemoryBytes ?? 0) / 2 ** 20);
+  return { ...run, workerMB, metrics, results: join(folder, 'results', metrics.job, metrics.runId) };
 }
 
 /**
- * @param {number} times
- * @param {() => Measured} run
- * @returns {Measured} the run whose time is the median
- */
-export function medianOf(times, run) {
-  return Array.from({ length: times }, run).sort((a, b) => a.seconds - b.seconds)[times >> 1];
-}
-
-/**
- * Runs a script of bench/peers, which prints scores by name.
+ * Times a script of bench/peers. It gets an order as JSON, with a folder `out` to write in, and prints JSON.
+ * @template Output
  * @param {string} script
- * @param {string[]} args
- * @returns {Record<string, number>}
+ * @param {object} order
+ * @returns {Promise<import('./process.js').Timed<Output>>}
  */
-export function runPeer(script, ...args) {
-  const { output } = timed(join(pythonEnvironment('peers'), 'python'), [join(root, 'bench/peers', script), ...args]);
-  return /** @type {Record<string, number>} */ (output);
+export async function runPeer(script, order) {
+  const command = script.endsWith('.py') ? join(pythonEnvironment('peers'), 'python') : process.execPath;
+  const out = join(store, 'peer');
+  rmSync(out, { recursive: true, force: true });
+  const run = await timed(command, [join(root, 'bench/peers', script), JSON.stringify({ ...order, out })]);
+  return /** @type {import('./process.js').Timed<Output>} */ (run);
 }
 
 /**
@@ -77,4 +56,21 @@ export function runPeer(script, ...args) {
  */
 export function modelOf({ metrics }) {
   return /** @type {TrainMetrics} */ (/** @type {unknown} */ (metrics.stages.model));
+}
+
+/**
+ * @param {Measured} measured
+ * @returns {string} the folder of a Parquet table whose column `row` numbers the test rows from 1
+ */
+export function testRowsOf({ results }) {
+  return join(results, 'tables', 'model');
+}
+
+/**
+ * @param {number} a
+ * @param {number} b
+ * @returns {number} a over b, to three digits
+ */
+export function ratio(a, b) {
+  return Number((a / b).toPrecision(3));
 }

@@ -16,7 +16,15 @@ const REQUIREMENTS = {
   // Its `server` extra would bring what every other service needs too.
   moto: ['moto==5.2.7', 'flask==3.1.3', 'flask-cors==6.0.5'],
   onnx: ['onnxruntime==1.32.0', 'onnx==1.24.0'],
-  peers: ['pyspark==3.5.4', 'numpy==1.26.4', 'scikit-learn==1.9.1', 'pandas==3.0.6', 'setuptools>=70'],
+  peers: [
+    'pyspark==3.5.4',
+    'numpy==1.26.4',
+    'scikit-learn==1.9.1',
+    'pandas==3.0.6',
+    'pyarrow==20.0.0',
+    'lightgbm==4.7.0',
+    'setuptools>=70',
+  ],
 };
 
 const USABLE = 'import ensurepip, sys, venv; sys.exit(sys.version_info < (3, 10))';

@@ -1,8 +1,7 @@
 // @ts-check
-import { rmSync } from 'node:fs';
-import { join } from 'node:path';
-import { dataFolder, gpaFile, queryFile } from '../data.js';
-import { modelOf, runMayfly, runPeer } from '../measure.js';
+import { gpaFile, queryFile } from '../data.js';
+import { modelOf, runMayfly, runPeer, testRowsOf } from '../measure.js';
+import { inTurn } from '../process.js';
 
 export const title =
   "`mayfly run file --target y` on 10,000 rows beside scikit-learn's defaults, on the same test rows (AUC or R²)";
@@ -33,12 +32,12 @@ export async function measure() {
       'y',
     ]);
   }
-  const out = join(dataFolder, 'auto-out');
-  return files.map(([data, file, target]) => {
-    const run = runMayfly(file, '--target', target, '--out', out);
+  return inTurn(files, async ([data, path, target]) => {
+    const run = await runMayfly(path, '--target', target);
     const { task, best, test } = modelOf(run);
-    const { linear, boosting } = runPeer('auto_sklearn.py', file, target, task, join(out, 'tables', 'model.csv'));
-    rmSync(out, { recursive: true });
+    /** @type {import('../process.js').Timed<{ linear: number, boosting: number }>} */
+    const { output } = await runPeer('auto_sklearn.py', { path, target, task, testRows: testRowsOf(run) });
+    const { linear, boosting } = output;
     const [mayfly, ...theirs] = [test.auc ?? test.r2, linear, boosting].map((score) => score?.toFixed(3));
     return { data, best: best.learner, mayfly, linear: theirs[0], boosting: theirs[1], seconds: run.seconds };
   });

@@ -1,10 +1,8 @@
 // @ts-check
-import { execFile } from 'node:child_process';
-import { mkdirSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { promisify } from 'node:util';
-import { build } from 'esbuild';
 import { root } from '../../scripts/prepare-checkout.js';
+import { runTestSupport } from '../test-support.js';
 
 export const title = 'real jobs through seeded schedules of faults, in a simulated account';
 
@@ -16,32 +14,13 @@ export const title = 'real jobs through seeded schedules of faults, in a simulat
  */
 
 /**
- * Bundles test/support/faults with the sources, and plays schedules in a process of their own.
+ * Plays schedules in a process of their own.
  * @param {{ count?: number, breakages?: Breakage[] }} order
  * @returns {Promise<Played[]>}
  */
 export async function playSchedules(order) {
-  // Inside the checkout, so that the bundle finds its packages.
-  mkdirSync(join(root, '.cache'), { recursive: true });
-  const folder = mkdtempSync(join(root, '.cache', 'faults-'));
-  const outfile = join(folder, 'main.mjs');
-  try {
-    await build({
-      entryPoints: [join(root, 'test/support/faults/main.ts')],
-      outfile,
-      bundle: true,
-      platform: 'node',
-      format: 'esm',
-      packages: 'external',
-      plugins: [breaking(order.breakages ?? [])],
-    });
-    // With one thread, queries end in the order in which they began, and a seed gives the same schedule each time.
-    const options = { env: { ...process.env, UV_THREADPOOL_SIZE: '1' }, maxBuffer: 2 ** 28 };
-    const { stdout } = await promisify(execFile)(process.execPath, [outfile, JSON.stringify(order)], options);
-    return JSON.parse(`[${stdout.trim().replaceAll('\n', ',')}]`);
-  } finally {
-    rmSync(folder, { recursive: true, force: true });
-  }
+  const lines = await runTestSupport('faults/main.ts', order, [breaking(order.breakages ?? [])]);
+  return JSON.parse(`[${lines.trim().replaceAll('\n', ',')}]`);
 }
 
 /**

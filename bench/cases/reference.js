@@ -1,12 +1,10 @@
 // @ts-check
-import { medianOf, runMayfly } from '../measure.js';
+import { besideSpark } from '../beside-spark.js';
+import { inTurn } from '../process.js';
 
-export const title = 'each reference job on its generated sample, median of 5';
+export const title = 'the four small reference jobs, whole, beside Spark';
 
-/** @returns {Promise<object[]>} */
-export async function measure() {
-  return ['stress', 'exams', 'risk', 'stroke', 'gpa'].map((job) => {
-    const { seconds, metrics } = medianOf(5, () => runMayfly(job));
-    return { job, rows: metrics.input?.rows, seconds };
-  });
+/** @param {string[]} jobs @returns {Promise<object[]>} */
+export function measure(jobs = ['stress', 'exams', 'risk', 'stroke']) {
+  return inTurn(jobs, (job) => besideSpark(job));
 }

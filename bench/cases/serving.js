@@ -5,9 +5,9 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { Agent, request } from 'node:http';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
-import * as risk from '../../dist/jobs/samples/risk.js';
-import { dataFolder, sampleFile } from '../data.js';
-import { MAYFLY, timed } from '../measure.js';
+import { dataFolder, referenceFile } from '../data.js';
+import { MAYFLY } from '../measure.js';
+import { alternate, timed } from '../process.js';
 
 export const title = "the risk job's model: single rows sent one after another to `mayfly serve`, and a batch";
 
@@ -41,20 +41,21 @@ async function latencies(store) {
 
 /** @returns {Promise<object[]>} */
 export async function measure() {
-  const file = await sampleFile('risk', risk, 100_000);
+  const file = await referenceFile('risk', 100_000);
   const store = mkdtempSync(join(dataFolder, 'run-'));
-  const mayfly = (/** @type {string[]} */ ...args) =>
-    timed(process.execPath, [MAYFLY, ...args, '--store', store]).seconds;
-  const medianOf = (/** @type {string[]} */ ...args) =>
-    [1, 2, 3].map(() => mayfly(...args, '--input', file)).sort((a, b) => a - b)[1];
+  const mayfly = (/** @type {string[]} */ ...args) => timed(process.execPath, [MAYFLY, ...args, '--store', store]);
   try {
-    mayfly('run', 'risk', '--json');
+    await mayfly('run', 'risk', '--json');
+    const { score, predict } = await alternate({
+      score: () => mayfly('score', 'risk', '--json', '--input', file),
+      predict: () => mayfly('predict', 'risk', '--format', 'json', '--input', file),
+    });
     const times = await latencies(store);
     return [
       { what: `one row, median of ${REQUESTS}`, milliseconds: times[REQUESTS / 2].toFixed(2) },
       { what: 'one row, 99th percentile', milliseconds: times[REQUESTS * 0.99].toFixed(2) },
-      { what: '`score` of 100,000 rows, median of 3', seconds: medianOf('score', 'risk', '--json') },
-      { what: '`predict` of 100,000 rows, median of 3', seconds: medianOf('predict', 'risk', '--format', 'json') },
+      { what: '`score` of 100,000 rows, median of 3', seconds: score.seconds },
+      { what: '`predict` of 100,000 rows, median of 3', seconds: predict.seconds },
     ];
   } finally {
     rmSync(store, { recursive: true, force: true });

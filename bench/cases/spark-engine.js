@@ -2,31 +2,30 @@
 import { delimiter } from 'node:path';
 import { pythonEnvironment } from '../../scripts/python.js';
 import { modelOf, runMayfly } from '../measure.js';
+import { inTurn } from '../process.js';
 
 const SEEDS = ['1', '2', '3'];
-/** `MAYFLY_BENCH_JOBS=exams,risk` measures only some, since stroke and gpa take minutes for each seed in Spark. */
-const JOBS = process.env.MAYFLY_BENCH_JOBS?.split(',') ?? ['stress', 'exams', 'risk', 'stroke', 'gpa'];
 
 export const title = `each reference job's test score on its generated sample, in Spark and locally, mean of ${SEEDS.length} seeds`;
 
 /**
  * @param {string} job
  * @param {string} engine
- * @returns {{ metric: string, score: number, seconds: number }}
+ * @returns {Promise<{ metric: string, score: number, seconds: number }>}
  */
-function meanOf(job, engine) {
-  const runs = SEEDS.map((seed) => runMayfly(job, '--engine', engine, '--seed', seed));
+async function meanOf(job, engine) {
+  const runs = await inTurn(SEEDS, (seed) => runMayfly(job, '--engine', engine, '--seed', seed));
   const { metric } = modelOf(runs[0]);
   /** @type {(of: (run: import('../measure.js').Measured) => number) => number} */
   const mean = (of) => runs.reduce((total, run) => total + of(run), 0) / runs.length;
   return { metric, score: mean((run) => modelOf(run).test[metric] ?? Number.NaN), seconds: mean((run) => run.seconds) };
 }
 
-/** @returns {Promise<object[]>} */
-export async function measure() {
+/** @param {string[]} jobs @returns {Promise<object[]>} */
+export function measure(jobs = ['stress', 'exams', 'risk', 'stroke', 'gpa']) {
   process.env.PATH = `${pythonEnvironment('spark')}${delimiter}${process.env.PATH}`;
-  return JOBS.map((job) => {
-    const [local, spark] = [meanOf(job, 'local'), meanOf(job, 'spark')];
+  return inTurn(jobs, async (job) => {
+    const [local, spark] = [await meanOf(job, 'local'), await meanOf(job, 'spark')];
     return {
       job,
       metric: local.metric,

@@ -1,8 +1,9 @@
-"""Scores scikit-learn's default linear and boosting models: auto_sklearn.py DATA TARGET TASK TEST_ROWS."""
+"""Scores scikit-learn's default linear and boosting models on Mayfly's test rows."""
 
 import json
 import sys
 
+import frames
 import pandas as pd
 from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 from sklearn.impute import SimpleImputer
@@ -12,11 +13,10 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 
-def main(path: str, target: str, task: str, test_rows: str) -> None:
-    data = pd.read_csv(path)
-    y = data.pop(target)
-    held = data.index.isin(pd.read_csv(test_rows)["row"] - 1)
-    classes = task == "classification"
+def main(order: dict[str, str]) -> None:
+    data, held = frames.read(order["path"], order["testRows"])
+    y = data.pop(order["target"])
+    classes = order["task"] == "classification"
     scorer = get_scorer(("roc_auc" if y.nunique() == 2 else "roc_auc_ovr_weighted") if classes else "r2")
     linear = make_pipeline(SimpleImputer(), StandardScaler(), LogisticRegression() if classes else LinearRegression())
     boosting = (HistGradientBoostingClassifier if classes else HistGradientBoostingRegressor)(random_state=0)
@@ -30,4 +30,4 @@ def main(path: str, target: str, task: str, test_rows: str) -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main(json.loads(sys.argv[1]))

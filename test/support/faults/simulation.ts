@@ -6,7 +6,6 @@ import { join } from 'node:path';
 import { fingerprint } from '../../../src/common/documents.js';
 import { GB } from '../../../src/common/quantities.js';
 import { createRandom } from '../../../src/common/random.js';
-import { Database, Session } from '../../../src/sql/database.js';
 import { Account } from './account.js';
 import { Injector } from './injector.js';
 import { JOBS } from './jobs.js';
@@ -14,21 +13,9 @@ import { MemoryStore } from './memory-store.js';
 import { SCENARIOS } from './scenarios.js';
 import { Schedule, UPLOADS } from './schedule.js';
 import { runsIn, wrongsOf } from './verdict.js';
-import { real, VirtualClock } from './virtual-clock.js';
+import { VirtualClock, waitForDuckDb } from './virtual-clock.js';
 
-// A driver plans with DuckDB, which takes real time.
-for (const [owner, names] of [
-  [Database, ['open']],
-  [Database.prototype, ['connect']],
-  [Session.prototype, ['run', 'rows', 'jsonRows']],
-]) {
-  for (const name of names) {
-    const method = owner[name];
-    owner[name] = function (...args) {
-      return real(method.apply(this, args));
-    };
-  }
-}
+waitForDuckDb();
 
 const workspace = { root: mkdtempSync(join(tmpdir(), 'mayfly-faults-')), memoryBytes: 2 * GB };
 process.on('exit', () => rmSync(workspace.root, { recursive: true, force: true }));

@@ -1,4 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { Database, Session } from '../../../src/sql/database.js';
 
 export const [SECOND, MINUTE, HOUR] = [1000, 60_000, 3_600_000];
 export const never = () => new Promise(() => {});
@@ -11,6 +12,22 @@ export function real(work) {
   const marked = work.then(over, over);
   realWork.add(marked);
   return work;
+}
+
+/** A driver plans with DuckDB, which takes real time. */
+export function waitForDuckDb() {
+  for (const [owner, names] of [
+    [Database, ['open']],
+    [Database.prototype, ['connect']],
+    [Session.prototype, ['run', 'rows', 'jsonRows']],
+  ]) {
+    for (const name of names) {
+      const method = owner[name];
+      owner[name] = function (...args) {
+        return real(method.apply(this, args));
+      };
+    }
+  }
 }
 
 /** A `Clock` that jumps to the next sleeper whenever nothing else can happen, so that hours take milliseconds. */
