@@ -1,2 +1,4 @@
 #!/usr/bin/env node
-import '../dist/bundles/main.js';
+import { launch } from './launch.js';
+
+launch('main');

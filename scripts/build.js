@@ -1,5 +1,5 @@
 // @ts-check
-import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'esbuild';
 import { zipSync } from 'fflate';
@@ -51,32 +51,42 @@ writeFileSync(
 // `npm run check` checks the types; skipping that here makes a first start several times faster.
 step('node_modules/typescript/bin/tsc --noEmit false --noCheck');
 
-// A command and each of its workers would otherwise load some 600 files before doing anything.
-const { REQUIRE_BANNER } = await import('../dist/src/job/module.js');
-/** @type {import('esbuild').BuildOptions} */
-const bundling = {
-  absWorkingDir: root,
-  outdir: 'dist/bundles',
-  bundle: true,
-  splitting: true,
-  minifyWhitespace: true,
-  lineLimit: 500,
-  platform: 'node',
-  format: 'esm',
-  banner: { js: REQUIRE_BANNER },
-  // What is native, or is loaded only by the few runs that need it.
-  external: [
-    '@duckdb/node-bindings',
-    'esbuild',
-    '@aws-sdk/*',
-    'yaml',
-    'read-excel-file',
-    'fflate',
-    'tinyglobby',
-    'open',
-  ],
-};
-await build({ ...bundling, entryPoints: { main: 'dist/src/cli/main.js' } });
-await build({ ...bundling, entryPoints: { worker: 'dist/src/engines/local/worker-main.js' } });
+/**
+ * A command and each of its workers would otherwise load some 600 files before doing anything. A bundle is one
+ * function, which bin/launch.js calls. A script that V8 has cached can import nothing itself, so it is given the means.
+ * @param {string} name
+ * @param {string} entry
+ * @returns {Promise<void>}
+ */
+async function bundle(name, entry) {
+  const { outputFiles } = await build({
+    absWorkingDir: root,
+    entryPoints: [entry],
+    write: false,
+    bundle: true,
+    minifyWhitespace: true,
+    lineLimit: 500,
+    platform: 'node',
+    format: 'cjs',
+    define: { 'import.meta.url': '__url' },
+    // What is native, or is loaded only by the few runs that need it.
+    external: [
+      '@duckdb/node-bindings',
+      'esbuild',
+      '@aws-sdk/*',
+      'yaml',
+      'read-excel-file',
+      'fflate',
+      'tinyglobby',
+      'open',
+    ],
+  });
+  const code = outputFiles[0].text.replaceAll(/(?<![\w$.])import\(/g, '__import(');
+  writeFileSync(join(root, `dist/bundles/${name}.js`), `(function (require, __url, __import) {${code}\n})`);
+}
+
+mkdirSync(join(root, 'dist/bundles'), { recursive: true });
+await bundle('main', 'dist/src/cli/main.js');
+await bundle('worker', 'dist/src/engines/local/worker-main.js');
 await import('./job-schema.js');
 writeFileSync(buildStamp, '');

@@ -12,7 +12,6 @@ import { runTestSupport } from '../test-support.js';
 export const title = 'a SIMULATION of the SQL cases on 100 GB and 1 TB, from task times measured here on 1 GB';
 
 const GB = 2 ** 30;
-const ATHENA_DOLLARS_A_TB = 5;
 /** Three m5.xlarge. The primary node runs no executor, so two nodes of four processors do the work. */
 const EMR = { nodes: 3, processors: 8, startSeconds: 300 };
 
@@ -50,7 +49,7 @@ async function projectQuery(query) {
       turns: run.turns,
       emrSeconds: Math.round(emrSeconds),
       emrDollars: ((emrSeconds / 3600) * EMR.nodes * prices.emrXlargeHour).toFixed(2),
-      athenaDollars: (((bytes * times) / GB / 1024) * ATHENA_DOLLARS_A_TB).toFixed(2),
+      athenaDollars: (((bytes * times) / GB / 1024) * prices.athenaTerabyte).toFixed(2),
     };
   });
 }

@@ -21,10 +21,12 @@ def estimator(learner: str, params: dict[str, Any], classes: bool) -> Any:
         # Spark's step of 0.1, which Mayfly keeps, is on a squared error with no factor of a half.
         rates = {"learning_rate": 0.2, "n_estimators": params["maxIter"], "min_child_samples": 1}
         shape = {"max_depth": params["maxDepth"], "num_leaves": 2 ** params["maxDepth"], "max_bin": params["maxBins"]}
-        return LGBMRegressor(**rates, **shape, n_jobs=cores, force_row_wise=True, verbose=-1)
+        return LGBMRegressor(**rates, **shape, n_jobs=cores, subsample_for_bin=20_000, verbose=-1)
     if learner == "forest":
         forest, features = (RandomForestClassifier, "sqrt") if classes else (RandomForestRegressor, 1 / 3)
-        return forest(params["numTrees"], max_depth=params["maxDepth"], max_features=features, n_jobs=cores)
+        return forest(
+            params["numTrees"], max_depth=params["maxDepth"], max_features=features, n_jobs=cores, random_state=0
+        )
     steps = {"solver": "lbfgs", "max_iter": params["maxIter"], "tol": 1e-6}
     return MLPClassifier(params["hiddenLayers"], activation="logistic", alpha=0, random_state=0, **steps)
 

@@ -40,11 +40,9 @@ def check(rows: DataFrame, checks: dict[str, Any]) -> DataFrame:
     return rows.agg(*(f.count_if(~f.col(name).between(rule["min"], rule["max"])) for name, rule in checks.items()))
 
 
-def profile(rows: DataFrame) -> DataFrame:
-    """Less than Mayfly's profile, which also has histograms, distinct and commonest values, and duplicates."""
+def correlate(rows: DataFrame) -> None:
     vectors = VectorAssembler(inputCols=numbers_in(rows), outputCol="all", handleInvalid="skip").transform(rows)
     Correlation.corr(vectors, "all").head()
-    return rows.drop(ROW).summary()
 
 
 def clean(rows: DataFrame, stage: dict[str, Any]) -> DataFrame:
@@ -67,29 +65,35 @@ def save(rows: DataFrame, path: Path) -> None:
 def main(order: dict[str, Any]) -> None:
     job, out = order["job"], Path(order["out"])
     out.mkdir()
-    spark, start_seconds = start(shuffle_partitions=1)
+    spark, start_seconds = start(Path(order["path"]).stat().st_size)
     data = numbered(read_csv(spark, order["path"], order["columns"]))
     data.createTempView("data")
     held = spark.read.schema("row BIGINT").parquet(order["testRows"]).select(f.col("row").alias(ROW))
-    tables = {"checks": check(data, job["input"]["checks"])} if "checks" in job["input"] else {}
+    pool = ThreadPoolExecutor(CORES)
+    saves = [
+        pool.submit(save, check(data, checks), out / "checks.csv")
+        for checks in filter(None, [job["input"].get("checks")])
+    ]
     for name, stage in job["stages"].items():
         rows = spark.table(stage.get("from", "data"))
         match stage["kind"]:
             case "train":
                 trained = train(rows, held, stage, order["onlyGrids"])
-                trained.model.save(str(out / name))
+                saves.append(pool.submit(trained.model.save, str(out / name)))
                 continue
             case "profile":
-                tables[name] = profile(rows)
+                saves.append(pool.submit(correlate, rows))
+                table = rows.drop(ROW).summary()
             case "clean":
-                tables[name] = clean(rows, stage)
+                table = clean(rows, stage)
             case "score":
-                tables[name] = trained.score(rows)
+                table = trained.score(rows)
             case _:
-                tables[name] = spark.sql(stage.get("sql", LIFESTYLES).replace("''", "\\'"))
-        tables[name].createTempView(name)
-    with ThreadPoolExecutor(CORES) as pool:
-        list(pool.map(lambda name: save(tables[name], out / f"{name}.csv"), tables))
+                table = spark.sql(stage.get("sql", LIFESTYLES).replace("''", "\\'"))
+        table.createTempView(name)
+        saves.append(pool.submit(save, table, out / f"{name}.csv"))
+    for each in saves:
+        each.result()
     print(json.dumps({"startSeconds": start_seconds, "best": trained.best, "scores": trained.scores}))
 
 

@@ -1,12 +1,14 @@
 """A train stage in MLlib. Features are prepared and cached once for all folds, and fits run side by side."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import product
+from math import inf
+from statistics import mean
 from typing import Any
 
 from pyspark.ml import Pipeline, PipelineModel, classification, evaluation, feature, regression
 from pyspark.ml.functions import vector_to_array
-from pyspark.ml.tuning import CrossValidator
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as f
 from spark_session import CORES
@@ -106,28 +108,34 @@ def train(rows: DataFrame, held: DataFrame, stage: dict[str, Any], only_grids: b
     evaluator = evaluator_for(stage["metric"])
     sign = 1 if evaluator.isLargerBetter() else -1
 
-    prepared: dict[str, tuple[PipelineModel, DataFrame, DataFrame]] = {}
-    models, scores, standings = {}, {}, {}
-    for candidate in stage["candidates"]:
-        name, options = (
-            candidate.get("name", candidate["learner"]),
-            {**stage["prepare"], **candidate.get("prepare", {})},
-        )
-        if str(options) not in prepared:
-            preparation = fit_preparation(learning, features, options)
-            own, test = (
-                preparation.transform(each).select("features", "label", "fold") for each in (learning, testing)
-            )
-            prepared[str(options)] = preparation, balanced(own, stage["balance"]).cache(), test.cache()
-        preparation, own, test = prepared[str(options)]
+    def prepare(options: dict[str, Any]) -> tuple[PipelineModel, DataFrame, DataFrame]:
+        preparation = fit_preparation(learning, features, options)
+        own, test = (preparation.transform(each).select("features", "label", "fold") for each in (learning, testing))
+        return preparation, balanced(own, stage["balance"]).cache(), test.cache()
+
+    def validate(estimator: Any, setting: Any, own: DataFrame, fold: int) -> float:
+        model = estimator.fit(own.where(f"fold != {fold}"), setting)
+        return float(sign * evaluator.evaluate(model.transform(own.where(f"fold = {fold}"))))
+
+    def tune(candidate: dict[str, Any]) -> tuple[float, PipelineModel, float]:
+        """Gives the candidate's standing on the folds, its model, and that model's test score."""
+        preparation, own, test = prepared[str(options_of(candidate))].result()
         estimator, grid = estimator_for(candidate, stage, own)
-        if only_grids and len(grid) == 1:
-            model = estimator.fit(own)
-        else:
-            tuning = {"estimatorParamMaps": grid, "evaluator": evaluator, "numFolds": folds, "foldCol": "fold"}
-            tuned = CrossValidator(estimator=estimator, parallelism=CORES, **tuning).fit(own)
-            model, standings[name] = tuned.bestModel, max(sign * score for score in tuned.avgMetrics)
-        models[name] = PipelineModel([*preparation.stages, model])
-        scores[name] = evaluator.evaluate(model.transform(test))
-    best = max(standings, key=standings.__getitem__)
-    return Trained(best, models[best], scores)
+        means = [-inf]
+        if len(grid) > 1 or not only_grids:
+            trials = [[fits.submit(validate, estimator, each, own, fold) for fold in range(folds)] for each in grid]
+            means = [mean(trial.result() for trial in each) for each in trials]
+        model = fits.submit(estimator.fit, own, grid[means.index(max(means))]).result()
+        return max(means), PipelineModel([*preparation.stages, model]), evaluator.evaluate(model.transform(test))
+
+    def options_of(candidate: dict[str, Any]) -> dict[str, Any]:
+        return {**stage["prepare"], **candidate.get("prepare", {})}
+
+    # CrossValidator would run only one candidate's settings side by side, and never its folds.
+    candidates = {each.get("name", each["learner"]): each for each in stage["candidates"]}
+    with ThreadPoolExecutor(2 * CORES) as fits, ThreadPoolExecutor(len(candidates)) as tuners:
+        distinct = {str(options_of(each)): options_of(each) for each in candidates.values()}
+        prepared = {key: fits.submit(prepare, options) for key, options in distinct.items()}
+        results = dict(zip(candidates, tuners.map(tune, candidates.values()), strict=True))
+    best = max(results, key=lambda name: results[name][0])
+    return Trained(best, results[best][1], {name: score for name, (_, _, score) in results.items()})

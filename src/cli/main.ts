@@ -15,10 +15,8 @@ addCommands(program);
 // A reader such as `head` may stop before the output does.
 process.stdout.on('error', (error) => process.exit(codeOf(error) === 'EPIPE' ? 0 : 1));
 
-try {
-  await program.parseAsync();
-} catch (error) {
+program.parseAsync().catch((error: unknown) => {
   if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2;
   else if (error instanceof Interrupted) process.exitCode = 130;
   else process.exitCode = reportFailure(toFailure(error));
-}
+});

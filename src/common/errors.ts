@@ -40,7 +40,7 @@ export function codeOf(error: unknown): string | undefined {
   return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : undefined;
 }
 
-export function diskFull(): MayflyError {
+function diskFull(): MayflyError {
   return new MayflyError('worker-disk', "The disk is full. Free some, or on Lambda raise the stack's workerDisk.");
 }
 

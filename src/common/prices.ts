@@ -4,6 +4,7 @@ export const prices = {
   lambdaRequest: 0.2 / 1e6,
   s3Write: 0.005 / 1000,
   s3Read: 0.0004 / 1000,
+  athenaTerabyte: 5,
   /** An m5.xlarge with EMR's fee. Other sizes are estimated from it by their processors. */
   emrXlargeHour: 0.24,
 };

@@ -39,7 +39,7 @@ export const Shape = {
 
 export const NUMBER = Shape.point | Shape.comma;
 export const DATE = Shape.dmy | Shape.mdy | Shape.ymd;
-export const PLAIN_INTEGER = NUMBER | Shape.pointWhole | Shape.commaWhole;
+const PLAIN_INTEGER = NUMBER | Shape.pointWhole | Shape.commaWhole;
 const UNIT_SHIFT = 18;
 const LIST_LIKE = /^-?\d+(?:[.,](?:0|[1-9]\d*)|([.,])\d{3}(?:\1\d{3})+)$/;
 

@@ -34,7 +34,6 @@ export interface PieceReport {
   begin: number;
   end: number;
   lines: number;
-  rows: number;
   /** Empty rows that were skipped, and those of them that a row followed. */
   empty: Sighting;
   innerEmpty: Sighting;
@@ -67,7 +66,7 @@ export function describeFlaw(flaw: Flaw): string {
   }[flaw];
 }
 
-/** Reads a piece's records into the writer. `index` is the piece's place in its task. */
+/** Reads a piece's records into the writer. `index` is the piece's place among all of the input's. */
 export async function readPiece(piece: Piece, index: number, io: PieceIO): Promise<PieceReport> {
   const reader = new PieceReader(piece, index, io);
   const { report, scanner } = reader;
@@ -133,7 +132,7 @@ class PieceReader {
   ) {
     const none = (): Sighting => ({ count: 0, line: 0 });
     const sightings = { empty: none(), innerEmpty: none(), short: none(), utf8: none(), notUtf8: none(), bad: none() };
-    this.report = { begin: piece.start, end: piece.start, lines: 0, rows: 0, ...sightings };
+    this.report = { begin: piece.start, end: piece.start, lines: 0, ...sightings };
     this.scanner = new Scanner(piece.dialect);
     this.rescanner = new Scanner(piece.dialect);
     io.writer.kernel.readFrom(piece.sources);
@@ -166,7 +165,7 @@ class PieceReader {
     if (piece.dialect.trim !== 'none') return start;
     const { end, rows } = this.io.writer.kernel.writePlain(start, limit, piece.width, piece.dialect, this.line);
     report.lines += rows;
-    if (rows > 0) this.countRows(rows);
+    if (rows > 0) this.noteRow();
     return end;
   }
 
@@ -174,10 +173,9 @@ class PieceReader {
     return this.index * LINES_PER_PIECE + this.report.lines;
   }
 
-  private countRows(rows: number): void {
+  private noteRow(): void {
     const { report } = this;
     if (report.innerEmpty.count < report.empty.count) report.innerEmpty = { ...report.empty };
-    report.rows += rows;
   }
 
   private decodeRecord(bytes: Buffer, start: number): string | undefined {
@@ -212,7 +210,7 @@ class PieceReader {
     const reason = this.io.writer.write(scanner, bytes, this.line);
     if (reason !== undefined) return reason;
     if (scanner.count < piece.width - piece.optional && !empty) this.sight(report.short);
-    this.countRows(1);
+    this.noteRow();
     return undefined;
   }
 

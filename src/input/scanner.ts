@@ -11,9 +11,9 @@ export interface Dialect {
 export type Flaw = 'unclosed-quote' | 'text-after-quote' | 'backslash-quote' | 'too-long';
 
 export const BARE = 0;
-export const QUOTED = 1;
+const QUOTED = 1;
 /** Quoted, with escapes inside that `text` undoes. */
-export const ESCAPED = 2;
+const ESCAPED = 2;
 
 export const LF = 10;
 export const CR = 13;

@@ -42,8 +42,6 @@ export type Check = z.output<typeof checkSchema>;
 
 const inputSchema = readOptionsSchema.extend({ checks: z.record(z.string(), checkSchema).optional() });
 
-export type InputSpec = z.output<typeof inputSchema>;
-
 const servingSchema = z
   .strictObject({ ...servingFields, input: inputSchema.default({}) })
   .refine(

@@ -59,7 +59,7 @@ function valueText(value: unknown): string {
   }
 }
 
-export function pathText(path: readonly PropertyKey[]): string {
+function pathText(path: readonly PropertyKey[]): string {
   return path
     .map((key, index) => (typeof key === 'number' ? `[${key}]` : `${index > 0 ? '.' : ''}${keyText(key).slice(1, -1)}`))
     .join('');

@@ -55,7 +55,7 @@ export function compile(predictor: Predictor, classes: number): Predict {
 }
 
 /** The scores before the output. */
-export function compileScores(predictor: Predictor): Predict {
+function compileScores(predictor: Predictor): Predict {
   if (predictor.form === 'trees') return compileTrees(predictor.base, predictor.trees);
   const layers = (predictor.form === 'linear' ? [predictor] : predictor.layers).map(compileLayer);
   const calibration = predictor.form === 'linear' ? predictor.calibration : undefined;

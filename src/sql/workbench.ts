@@ -101,7 +101,7 @@ export class Workbench {
   }
 }
 
-export function isId(name: string): boolean {
+function isId(name: string): boolean {
   return /^__c\d+$/.test(name);
 }
 

@@ -37,10 +37,13 @@ export interface Manifest extends RunHeader {
 export const DEFAULT_SEED = 42;
 export const DEFAULT_PARTITION_BYTES = 64 * MB;
 
+export function inputBytes(inputs: Manifest['inputs']): number {
+  return sum(Object.values(inputs).flatMap((files) => files.map((file) => file.bytes)));
+}
+
 /** Compressing what only the run itself reads pays if that crosses a network, or is too large for a laptop's memory. */
 export function interimPacking({ inputs }: Manifest, store: Store): Packing {
-  const bytes = sum(Object.values(inputs).flatMap((files) => files.map((file) => file.bytes)));
-  return store.pathOf && bytes <= 4 * GB ? 'loose' : 'tight';
+  return store.pathOf && inputBytes(inputs) <= 4 * GB ? 'loose' : 'tight';
 }
 
 export function usesSpark({ definition, engine }: Manifest): boolean {

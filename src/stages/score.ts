@@ -7,6 +7,7 @@ import type { Operation } from '../runtime/task.js';
 import { findInputs, readFeatures } from '../serve/model-inputs.js';
 import { mountPredictions, predictionColumns } from '../serve/prediction-sql.js';
 import { findRespellings, type Respelling, respellingWarnings } from '../serve/respellings.js';
+import { loadModelAt } from '../serve/stored-model.js';
 import type { Part, Table } from '../sql/table.js';
 import { type Column, identifier } from '../sql/text.js';
 import { scoreBatch } from './serving/batch.js';
@@ -16,7 +17,6 @@ import { inStableOrder } from './tables/query.js';
 import { type RowRange, rangeQuery } from './tables/ranges.js';
 import { withSession } from './tables/session.js';
 import { writePart } from './tables/write.js';
-import { loadModelAt } from './train/finish.js';
 
 interface ScoreInput {
   range: RowRange;

@@ -65,7 +65,7 @@ export interface StageKind<Schema extends z.ZodType = z.ZodType> {
   forecast(spec: z.output<Schema>, context: Forecast): Promise<Table | undefined>;
   /** Asks for the stage's tasks. It runs again after each restart, and must then ask for the same ones. */
   run(spec: z.output<Schema>, context: StageContext): Promise<StageResult>;
-  /** Whether its first step can share a scan with other stages that read the same table. */
+  /** Whether its steps can share tasks with those of other stages that read the same table. */
   sharesScans?: boolean;
 }
 

@@ -1,5 +1,5 @@
 import { beforeAll, describe, expect, it } from 'vitest';
-import { playSchedules } from '../../bench/cases/faults.js';
+import { playSchedules } from '../../bench/schedules.js';
 import { STORE_FAULTS, WORKER_FAULTS } from '../support/faults/injector.js';
 
 describe('real jobs under seeded faults', () => {

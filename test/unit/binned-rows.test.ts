@@ -46,6 +46,11 @@ it('packs small inputs and the indicators of a category into few bytes', () => {
   expect(codingOf(cuts, preparation).sizes).toHaveLength(11);
 });
 
+it('takes the memory that it says it will, to within a page', () => {
+  const { row, block } = BinnedRows.bytesFor(WIDTH, 11, 256, 12);
+  expect(Math.abs(binned(9000, 12).rows.byteLength - (9000 * row + block))).toBeLessThan(70_000);
+});
+
 describe.each([
   [101, 4, undefined],
   [2001, 4, undefined],

@@ -35,7 +35,7 @@ export class LocalEngine implements Runner {
     // On the store's own disk, files can be linked rather than copied, and a spill does not land in a RAM disk.
     this.scratchRoot = store.pathOf?.('work') ?? tmpdir();
     const scratch = join(this.scratchRoot, SCRATCH + newHolder());
-    this.pool = new WorkerPool({ workers, scratch, entry: packageFile('dist/bundles/worker.js') });
+    this.pool = new WorkerPool({ workers, scratch, entry: packageFile('bin/worker.js') });
     this.pool.warm(2);
   }
 

@@ -4,7 +4,7 @@ import { resolve } from 'node:path';
 import { encodeDocument } from '../../common/documents.js';
 import { UserError } from '../../common/errors.js';
 import { findNamed } from '../../common/names.js';
-import { MB, parseSize, sum } from '../../common/quantities.js';
+import { MB, parseSize } from '../../common/quantities.js';
 import { MAIN_TABLE } from '../../job/schema.js';
 import { readingFor } from '../../ml/model.js';
 import { decodeModel } from '../../ml/model-format.js';
@@ -12,7 +12,13 @@ import { keys } from '../../runtime/keys.js';
 import { runIdFor } from '../../runtime/run-state.js';
 import type { Store } from '../../runtime/store.js';
 import { inputNamed, inputNames, stageOrder } from '../../stages/job.js';
-import { DEFAULT_PARTITION_BYTES, DEFAULT_SEED, type InputFile, type Manifest } from '../../stages/manifest.js';
+import {
+  DEFAULT_PARTITION_BYTES,
+  DEFAULT_SEED,
+  type InputFile,
+  inputBytes,
+  type Manifest,
+} from '../../stages/manifest.js';
 import { sparkFileKey, sparkFilesOf } from '../../stages/spark/files.js';
 import type { FoundJob, SampleModule } from './find-job.js';
 import { type Keep, keeper, resolveInput } from './inputs.js';
@@ -50,7 +56,7 @@ export async function submit(
       [...order.values()].flat(),
       keeper(store, keys.work(runId)),
     );
-    const bytes = sum(Object.values(inputs).flatMap((files) => files.map((file) => file.bytes)));
+    const bytes = inputBytes(inputs);
     // Equal shares, as many for each worker, so that no core waits for another's last one.
     const even = Math.ceil(bytes / (workers * Math.ceil(bytes / (workers * DEFAULT_PARTITION_BYTES) || 1)));
     const manifest: Manifest = {

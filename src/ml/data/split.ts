@@ -80,7 +80,7 @@ export function assignRoles(frame: Frame, split: Split, before: readonly number[
  * Where a seeded permutation of 0 to size − 1 sends an index: a Feistel network over the next power of four, walked
  * until it lands in range (Black and Rogaway, 2002).
  */
-export function permute(index: number, size: number, seed: number): number {
+function permute(index: number, size: number, seed: number): number {
   // The walk from such an index might never come into range.
   if (!(index < size)) throw new RangeError(`A stratum has more rows than the ${size} that were counted.`);
   const bits = Math.max(2, Math.ceil(Math.log2(size) / 2));

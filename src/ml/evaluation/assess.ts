@@ -31,11 +31,7 @@ interface Request {
 }
 
 /** Each predictor's outputs for a batch's rows. */
-export async function predictBatch(
-  batch: Batch,
-  predictors: readonly Predictor[],
-  classes: number,
-): Promise<Float64Array[]> {
+async function predictBatch(batch: Batch, predictors: readonly Predictor[], classes: number): Promise<Float64Array[]> {
   const outputs = Math.max(1, classes);
   const compiled = predictors.map((predictor) => compile(predictor, classes));
   const results = predictors.map(() => new Float64Array(batch.rows.length * outputs));

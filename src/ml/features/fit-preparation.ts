@@ -10,11 +10,14 @@ import { sampleRows, sampleSize } from '../data/sampling.js';
 import { TrainingSet } from '../data/training-set.js';
 import { strideFor } from '../kernels/gram.js';
 import { concat, deviationOf, type Moments, mergeMoments, momentsOf, withoutNaN } from '../vectors.js';
-import { gramPass, summarize } from './design.js';
+import { gramPass } from './design.js';
 import { type Encoder, encodedWidth, type Preparation } from './preparation.js';
+import { summarize } from './summary.js';
 
 /** A median or mode is exact up to this many training rows, or fewer of a wide table. Past that it is a sample's. */
 const FILL_SAMPLE_ROWS = 100_000;
+
+export const DEFAULT_CATEGORIES = 50;
 
 export const prepareSchema = z.strictObject({
   impute: z.enum(['mean', 'median', 'mode']).optional(),
@@ -105,7 +108,7 @@ export async function fitPreparation(
 }
 
 function encoderFor(column: number, stats: ColumnStats, options: PrepareOptions): Encoder {
-  const { impute = 'median', maxCategories = 50, minCategoryRows = 1 } = options;
+  const { impute = 'median', maxCategories = DEFAULT_CATEGORIES, minCategoryRows = 1 } = options;
   const flagMissing = (options.flagMissing && stats.nulls > 0) || undefined;
   if ('moments' in stats) {
     const { sample, moments } = stats;

@@ -1,3 +1,4 @@
+import { sum } from '../../common/quantities.js';
 import { Heap } from './heap.js';
 
 /** Floats count exactly to 2²⁴, and sum this many gradients with little error. Then they are added to doubles. */
@@ -9,6 +10,8 @@ const STAGED_VALUES = 8192;
 /** As kernels/trees.ts has them: an input's entry, the numbers in a byte's cells, and the cells that a tile lists. */
 const [ENTRY_BYTES, CODE_NUMBERS, TILE_BYTES] = [264, 1024, 32 * 1024];
 
+/** As kernels/targets.ts has it. The chance that a bootstrap draws a row more often is under one in a billion. */
+export const MOST_DRAWS = 12;
 /** What scores are, by the numbers that kernels/targets.ts has for them. */
 const RESIDUALS = { amounts: 0, logOdds: 1, probabilities: 2 };
 
@@ -27,15 +30,43 @@ export interface Splits {
   left: number[];
 }
 
-type Region = 'codes' | 'statistics' | 'groups' | 'order' | 'spare' | 'entries' | 'cuts' | 'listed' | 'staged';
-type Scratch = 'room' | 'floats' | 'sums' | 'codeSums' | 'nodes';
+const spanFor = (binCount: number): number => 2 ** Math.ceil(Math.log2(binCount));
+
+type Region =
+  | ('codes' | 'statistics' | 'groups' | 'order' | 'spare')
+  | ('entries' | 'cuts' | 'listed' | 'staged' | 'room' | 'floats' | 'sums' | 'codeSums' | 'nodes');
+
+/** The bytes of each region of the memory, for rows of `width` bytes. The last grows with the tree that it is given. */
+function regionsFor(
+  rows: number,
+  inputs: number,
+  width: number,
+  binCount: number,
+  cell: number,
+): Record<Region, number> {
+  const cells = inputs * binCount * cell;
+  return {
+    codes: rows * width,
+    statistics: rows * 16 + 16,
+    groups: rows,
+    order: rows * 4,
+    spare: rows * 4 + 4,
+    entries: inputs * ENTRY_BYTES,
+    cuts: inputs * spanFor(binCount) * 8,
+    listed: inputs * 4 + 16,
+    staged: Math.max(STAGED_VALUES, inputs) * 8,
+    room: TILE_BYTES,
+    floats: Math.max(cells, width * CODE_NUMBERS) * 4,
+    sums: cells * 8,
+    codeSums: width * CODE_NUMBERS * 8,
+    nodes: 0,
+  };
+}
 
 /** The binned rows of one batch, in a memory of their own, with room to grow one tree at a time. */
 export class BinnedRows {
-  /** What a row takes beside its codes. */
-  static readonly ROW_BYTES = 25;
   private readonly heap = new Heap();
-  private readonly at: Record<Region | Scratch, number>;
+  private readonly at: Record<Region, number>;
   /** Bytes in a row. */
   private readonly width: number;
   /** The length to which each input's cuts are padded, so that a search among them has no branch. */
@@ -51,31 +82,21 @@ export class BinnedRows {
   ) {
     const { sizes, inputs } = coding;
     this.width = sizes.length;
-    this.span = 2 ** Math.ceil(Math.log2(binCount));
+    this.span = spanFor(binCount);
     this.all = inputs.map((_, input) => input);
-    const cells = inputs.length * binCount * cell;
-    this.at = this.heap.layOut({
-      codes: count * this.width,
-      statistics: count * 16 + 16,
-      groups: count,
-      order: count * 4,
-      spare: count * 4 + 4,
-      entries: inputs.length * ENTRY_BYTES,
-      cuts: inputs.length * this.span * 8,
-      listed: inputs.length * 4 + 16,
-      staged: Math.max(STAGED_VALUES, inputs.length) * 8,
-      room: TILE_BYTES,
-      floats: Math.max(cells, this.width * CODE_NUMBERS) * 4,
-      sums: cells * 8,
-      codeSums: this.width * CODE_NUMBERS * 8,
-      nodes: 0,
-    });
+    this.at = this.heap.layOut(regionsFor(count, inputs.length, this.width, binCount, cell));
     const { buffer } = this.heap;
     for (const [input, { byte, cuts, bins }] of inputs.entries()) {
       new Uint32Array(buffer, this.entryOf(input), 2).set([byte, sizes[byte]]);
       new Uint8Array(buffer, this.entryOf(input) + 8).set(bins);
       new Float64Array(buffer, this.at.cuts + input * this.span * 8, this.span).fill(Infinity).set(cuts);
     }
+  }
+
+  /** What each row of `width` bytes takes, and what a batch takes beside its rows. */
+  static bytesFor(inputs: number, width: number, binCount: number, cell: number): { row: number; block: number } {
+    const [block, withOne] = [0, 1].map((rows) => sum(Object.values(regionsFor(rows, inputs, width, binCount, cell))));
+    return { row: withOne - block, block };
   }
 
   get byteLength(): number {
@@ -269,7 +290,9 @@ export class BinnedRows {
    */
   drawBag(seed: number, limits: readonly number[], firstRow: number, rows: Int32Array): number {
     const { at, heap } = this;
-    new BigUint64Array(heap.buffer, at.staged, 12).fill(2n ** 32n).set(limits.map((limit) => BigInt(Math.ceil(limit))));
+    new BigUint64Array(heap.buffer, at.staged, MOST_DRAWS)
+      .fill(2n ** 32n)
+      .set(limits.map((limit) => BigInt(Math.ceil(limit))));
     this.order.set(rows);
     return heap.kernels.drawBag(seed, firstRow, at.staged, at.order, this.count, at.statistics);
   }

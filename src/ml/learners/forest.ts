@@ -5,9 +5,9 @@ import { draw } from '../../common/random.js';
 import { each } from '../data/dataset.js';
 import type { Task } from '../data/frame.js';
 import type { TrainingSet } from '../data/training-set.js';
-import { summarizeTarget } from '../features/design.js';
-import { binCountOf, binnedRowBytes, findBinning, samplePass } from '../trees/bins.js';
-import { classCriterion, residualCriterion } from '../trees/criteria.js';
+import { summarizeTarget } from '../features/summary.js';
+import { binCountOf, binnedBytes, findBinning, samplePass } from '../trees/bins.js';
+import { cellFor, classCriterion, residualCriterion } from '../trees/criteria.js';
 import { finishTree, type GrownTree, gainsByInput, growTree } from '../trees/grow.js';
 import { histogramPass } from '../trees/histogram-pass.js';
 import { featureSubsetStrategy, impurity, subsetSize, treeDefaults, treeParams } from '../trees/params.js';
@@ -30,6 +30,10 @@ const params = {
 export function tasksForImpurity(settings: { impurity: string }): Task[] {
   if (settings.impurity === 'auto') return EITHER_TASK();
   return [settings.impurity === 'variance' ? 'regression' : 'classification'];
+}
+
+export function forestBytes(set: TrainingSet, [{ maxBins }]: { maxBins: number }[]): { row: number; block: number } {
+  return binnedBytes(set, maxBins, cellFor(Math.max(1, set.classes)));
 }
 
 /** Grows the largest forest that the settings ask for. The others are its first trees, cut to their depth. */
@@ -93,6 +97,6 @@ export const forest = defineLearner({
   shared: ['numTrees', 'maxDepth'],
   passes: [samplePass, histogramPass],
   effort: (settings) => greatest(settings, 'numTrees') * greatest(settings, 'maxDepth'),
-  rowBytes: binnedRowBytes,
+  keeps: forestBytes,
   fit: fitForests,
 });

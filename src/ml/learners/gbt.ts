@@ -1,8 +1,8 @@
 import { fingerprint } from '../../common/documents.js';
 import { draw } from '../../common/random.js';
 import { each } from '../data/dataset.js';
-import { summarizeTarget } from '../features/design.js';
-import { binnedRowBytes, findBinning, samplePass } from '../trees/bins.js';
+import { summarizeTarget } from '../features/summary.js';
+import { binnedBytes, findBinning, samplePass } from '../trees/bins.js';
 import { residualCriterion } from '../trees/criteria.js';
 import { finishTree, type GrownTree, gainsByInput, growTree } from '../trees/grow.js';
 import { histogramPass } from '../trees/histogram-pass.js';
@@ -25,7 +25,7 @@ export const gbt = defineLearner({
   shared: ['maxIter'],
   passes: [samplePass, histogramPass],
   effort: (settings, classes) => greatest(settings, 'maxIter') * settings[0].maxDepth * (classes > 2 ? classes : 1),
-  rowBytes: (set) => binnedRowBytes(set) + (set.classes > 2 ? 16 * set.classes : 8),
+  keeps: (set, [{ maxBins }]) => binnedBytes(set, maxBins, 4, set.classes > 2 ? 16 * set.classes : 8),
 
   async fit(set, settings) {
     const [common] = settings;

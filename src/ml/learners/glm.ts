@@ -2,7 +2,7 @@ import * as z from 'zod';
 import { UserError } from '../../common/errors.js';
 import { each } from '../data/dataset.js';
 import type { TrainingSet } from '../data/training-set.js';
-import type { InputSummary } from '../features/design.js';
+import type { InputSummary } from '../features/summary.js';
 import { type LinearLoss, linearLossPass } from '../solvers/linear-loss.js';
 import { LinearProblem } from '../solvers/linear-problem.js';
 import { FAMILIES, type FamilyName, LINKS, type LinkName } from '../solvers/links.js';

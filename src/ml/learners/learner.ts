@@ -27,8 +27,8 @@ export interface Learner<Shape extends z.ZodRawShape = z.ZodRawShape> {
   passes: AnyPass[];
   /** About how many times a fit looks at each value, where that is known beforehand. `classes` is 0 for amounts. */
   effort?(settings: Settings<Shape>[], classes: number): number;
-  /** For a learner that keeps so little of each row that one worker can fit a large table: how many bytes. */
-  rowBytes?(set: TrainingSet): number;
+  /** For a learner that keeps so little that one worker can fit a large table: the most bytes for a row, and a block. */
+  keeps?(set: TrainingSet, settings: Settings<Shape>[]): { row: number; block: number };
   fit(set: TrainingSet, settings: Settings<Shape>[]): Promise<Fitted[]>;
 }
 

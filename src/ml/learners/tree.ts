@@ -1,5 +1,5 @@
 import { impurity, treeDefaults, treeParams } from '../trees/params.js';
-import { fitForests, forest, tasksForImpurity } from './forest.js';
+import { fitForests, forest, forestBytes, tasksForImpurity } from './forest.js';
 import { defineLearner, greatest } from './learner.js';
 
 const ONE_TREE = { numTrees: 1, subsamplingRate: 1, featureSubsetStrategy: 'all', bootstrap: false } as const;
@@ -12,7 +12,7 @@ export const tree = defineLearner({
   shared: ['maxDepth'],
   passes: forest.passes,
   effort: (settings) => greatest(settings, 'maxDepth'),
-  rowBytes: forest.rowBytes,
+  keeps: forestBytes,
   fit: (set, settings) =>
     fitForests(
       set,

@@ -5,11 +5,11 @@ import { addInto, logistic, softmax, softplus } from '../vectors.js';
 import { FAMILIES, type Family, type FamilyName, LINKS, type Link, type LinkName } from './links.js';
 import type { Evaluation } from './objective.js';
 
-/** A loss of a row's scores, which are linear in its inputs. `positive` makes the target "is it this class?". */
+/** A loss of a row's scores, which are linear in its inputs. */
 export type LinearLoss =
-  | { kind: 'family'; family: FamilyName; link: LinkName; positive?: number }
+  | { kind: 'family'; family: FamilyName; link: LinkName }
   | { kind: 'softmax'; classes: number }
-  /** The hinge, rounded off over a width so that it has a second derivative. */
+  /** The hinge, rounded off over a width so that it has a second derivative. Its target is "is it `positive`?". */
   | { kind: 'hinge'; positive: number; width: number };
 
 /** `curvature` is the sum of the rows' second derivatives. */
@@ -29,10 +29,9 @@ export function rowLoss(loss: LinearLoss): RowLoss {
       return total - own;
     };
   }
-  const { positive } = loss;
   if (loss.kind === 'hinge') {
     return (y, scores, bends, at) => {
-      const sign = y === positive ? 1 : -1;
+      const sign = y === loss.positive ? 1 : -1;
       const short = (1 - sign * scores[at]) / loss.width;
       const share = logistic(short);
       scores[at] = -sign * share;
@@ -42,8 +41,7 @@ export function rowLoss(loss: LinearLoss): RowLoss {
   }
   const [family, link]: [Family, Link] = [FAMILIES[loss.family], LINKS[loss.link]];
   const isLogistic = loss.link === 'logit';
-  return (label, scores, bends, at) => {
-    const y = positive === undefined ? label : Number(label === positive);
+  return (y, scores, bends, at) => {
     const score = scores[at];
     const mean = link.mean(score);
     const slope = link.slope(score, mean);

@@ -1,5 +1,6 @@
 import type { TrainingSet } from '../data/training-set.js';
-import { type InputSummary, type Standardizer, standardizer, summarize } from '../features/design.js';
+import { type Standardizer, standardizer } from '../features/design.js';
+import { type InputSummary, summarize } from '../features/summary.js';
 import type { Layer } from '../predictor.js';
 import { dot } from '../vectors.js';
 import { lbfgs } from './lbfgs.js';

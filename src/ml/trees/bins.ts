@@ -62,10 +62,17 @@ export function binCountOf({ cuts }: Binning): number {
   return cuts.reduce((most, { length }) => Math.max(most, length + 1), 1);
 }
 
-/** At most what growing trees keeps of a row, beside any scores. */
-export function binnedRowBytes({ view, width }: TrainingSet): number {
+/** At most the bytes that growing trees keeps for each row and each block, with `scoreBytes` of scores in a row. */
+export function binnedBytes(
+  { view, width }: TrainingSet,
+  maxBins: number,
+  cell: number,
+  scoreBytes = 0,
+): { row: number; block: number } {
   const { encoders, pca } = view.preparation;
-  return (pca ? width : Math.min(width, 2 * encoders.length)) + BinnedRows.ROW_BYTES + SELECTION_BYTES;
+  const codes = pca ? width : Math.min(width, 2 * encoders.length);
+  const { row, block } = BinnedRows.bytesFor(width, codes, maxBins, cell);
+  return { row: row + SELECTION_BYTES + scoreBytes, block };
 }
 
 /** A batch's rows as bins, with room for histograms of `cell` statistics. */

@@ -17,13 +17,16 @@ export interface Criterion {
   ): { bin: number; purity: number };
 }
 
+/** The statistics in a cell that counts some classes: whole vectors of four. */
+export const cellFor = (classes: number): number => Math.ceil(classes / 4) * 4;
+
 /** Gini or entropy, from counts of classes. Weighing the counts here keeps the histograms whole numbers. */
 export function classCriterion(
   classes: number,
   impurity: 'gini' | 'entropy',
   classWeights?: readonly number[],
 ): Criterion {
-  const cell = Math.ceil(classes / 4) * 4;
+  const cell = cellFor(classes);
   const weights = Float64Array.from({ length: classes }, (_, k) => classWeights?.[k] ?? 1);
   const [left, right] = [new Float64Array(cell), new Float64Array(cell)];
   const count = (sums: Float64Array): number => {

@@ -143,7 +143,7 @@ function pickFeatures(width: number, count: number, seed: number): number[] {
 }
 
 /** A grown tree down to a depth, with thresholds in the inputs' units and its values times a factor. */
-export function finishTree(grown: GrownTree, { cuts }: Binning, maxDepth: number, factor = 1): Tree {
+export function finishTree(grown: GrownTree, { cuts }: Binning, maxDepth: number, factor: number): Tree {
   const count = grown.depth.findLastIndex((depth) => depth <= maxDepth) + 1;
   const feature = grown.feature.slice(0, count).map((each, node) => (grown.depth[node] < maxDepth ? each : -1));
   const value: number[] = [];

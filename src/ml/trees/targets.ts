@@ -1,9 +1,7 @@
 import type { Batch } from '../data/training-set.js';
-import type { BinnedRows, Splits } from '../kernels/binned-rows.js';
+import { type BinnedRows, MOST_DRAWS, type Splits } from '../kernels/binned-rows.js';
 import { softmax } from '../vectors.js';
-
-/** The chance that the bootstrap draws a row more often than this is under one in a billion. */
-const MOST_DRAWS = 12;
+import { cellFor } from './criteria.js';
 
 /** A finished tree of a boosted ensemble, and what each node adds to one of the scores. */
 export interface Stage extends Splits {
@@ -29,7 +27,7 @@ export interface Bag {
 }
 
 export function cellSize(target: Target): number {
-  return target.kind === 'classes' ? Math.ceil(target.classes / 4) * 4 : 4;
+  return target.kind === 'classes' ? cellFor(target.classes) : 4;
 }
 
 /** Writes each row's statistics, lists the rows that are in the bag, and gives their number. */

@@ -7,10 +7,11 @@ import { type Assessment, assess, assessPass } from '../evaluation/assess.js';
 import { chooseThreshold, mergeRankings, type Ranking } from '../evaluation/ranking.js';
 import { type Metric, type Scores, scoresOf } from '../evaluation/scores.js';
 import type { ClassTally } from '../evaluation/tally.js';
-import { gramPass, summarize, summarizeTarget, summaryPass, targetPass } from '../features/design.js';
+import { gramPass } from '../features/design.js';
 import { columnsPass, fitPreparation, type PrepareOptions } from '../features/fit-preparation.js';
 import { leakagePass, soloScores } from '../features/leakage.js';
 import type { Preparation } from '../features/preparation.js';
+import { summarize, summarizeTarget, summaryPass, targetPass } from '../features/summary.js';
 import { LEARNERS, type LearnerName, type Params } from '../learners/index.js';
 import type { Fitted } from '../learners/learner.js';
 import type { Decision, Predictor } from '../predictor.js';
@@ -191,8 +192,8 @@ async function survey(data: Dataset, study: Study): Promise<{ solo: number[]; ba
   return { solo: await soloScores(data, study.features), baseline };
 }
 
-/** The pieces of a training run. Each runs whole in one worker, or in the driver with its passes spread. */
-export const PROGRAMS = { survey, prepare, crossValidate, refit };
+/** The pieces of a training run. Each runs whole in one worker, or in the driver with its passes spread and its trees handed over. */
+const PROGRAMS = { survey, prepare, crossValidate, refit };
 
 export type Programs = typeof PROGRAMS;
 export type ProgramInput<Name extends keyof Programs> = Parameters<Programs[Name]>[1];

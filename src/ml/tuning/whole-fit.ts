@@ -15,7 +15,9 @@ export interface FitOrder {
 
 /** What a fit takes: about the bytes that it keeps from pass to pass, and how often it looks at a value. */
 export interface Footprint {
-  bytes: number;
+  /** For all of its rows together, and for each block beside. */
+  rowBytes: number;
+  blockBytes: number;
   steps: number;
 }
 
@@ -29,9 +31,9 @@ export interface TimedFits {
 export async function makeFit(data: Dataset, order: FitOrder): Promise<TimedFits> {
   const { heldOut, preparation, balance, settings } = order;
   const [set, learner] = [new TrainingSet(data, { heldOut }, preparation, balance), learnerNamed(order.learner)];
-  const bytes = set.rows * (learner.rowBytes?.(set) ?? Infinity);
+  const { row, block } = learner.keeps?.(set, settings) ?? { row: Infinity, block: 0 };
   const steps = set.rows * set.width * (learner.effort?.(settings, set.classes) ?? Infinity);
-  const handed = data.handOver?.(order, { bytes, steps });
+  const handed = data.handOver?.(order, { rowBytes: set.rows * row, blockBytes: block, steps });
   if (handed) return handed;
   const started = performance.now();
   const fits = await learner.fit(set, settings);

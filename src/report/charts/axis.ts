@@ -1,6 +1,6 @@
 import { clipped, compact, isNumber } from '../format.js';
 
-export const FONT_SIZE = 12;
+const FONT_SIZE = 12;
 
 export interface Axis {
   label: string;

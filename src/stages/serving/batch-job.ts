@@ -3,10 +3,10 @@ import { requireDocument, type Store } from '../../runtime/store.js';
 import { BATCH_STAGE, type BatchMetrics } from '../../serve/batch-metrics.js';
 import { modelKey, type Registry, requireRegistry, versionNamed } from '../../serve/registry.js';
 import { newestVersion } from '../../serve/retraining.js';
+import { loadModelAt } from '../../serve/stored-model.js';
 import { type Job, parseJob } from '../job.js';
 import type { Manifest } from '../manifest.js';
 import type { Metrics } from '../metrics.js';
-import { loadModelAt } from '../train/finish.js';
 import { detailsKey, type VersionDetails } from './details.js';
 
 /**

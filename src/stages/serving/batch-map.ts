@@ -4,12 +4,12 @@ import type { Operation } from '../../runtime/task.js';
 import { readFeatures } from '../../serve/model-inputs.js';
 import { mountPredictions } from '../../serve/prediction-sql.js';
 import { findRespellings, type Respelling } from '../../serve/respellings.js';
+import { loadModelAt } from '../../serve/stored-model.js';
 import type { Part } from '../../sql/table.js';
 import { type Column, identifier, literal } from '../../sql/text.js';
 import { type RowRange, rangeQuery } from '../tables/ranges.js';
 import { withSession } from '../tables/session.js';
 import { writePart } from '../tables/write.js';
-import { loadModelAt } from '../train/finish.js';
 import { type Risk, riskScores } from './risk.js';
 
 /** What a row that may be among those most at risk carries beside its own columns. */

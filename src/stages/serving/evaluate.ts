@@ -7,11 +7,11 @@ import type { Operation } from '../../runtime/task.js';
 import { withDerived } from '../../serve/feature-sql.js';
 import { checkDerived, readFeatures } from '../../serve/model-inputs.js';
 import { positionSql } from '../../serve/prediction-sql.js';
+import { loadModelAt } from '../../serve/stored-model.js';
 import { readDoubles } from '../../sql/arrays.js';
 import { type Column, identifier } from '../../sql/text.js';
 import { type RowRange, rangeQuery } from '../tables/ranges.js';
 import { withSession } from '../tables/session.js';
-import { loadModelAt } from '../train/finish.js';
 import type { Truth } from './details.js';
 
 /** A table's columns for a model's target, or undefined if it lacks any. */

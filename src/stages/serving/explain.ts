@@ -7,12 +7,12 @@ import type { Operation } from '../../runtime/task.js';
 import type { RankedRow } from '../../serve/batch-metrics.js';
 import { readFeatures } from '../../serve/model-inputs.js';
 import { mountPredictions, predictionType } from '../../serve/prediction-sql.js';
+import { loadModelAt } from '../../serve/stored-model.js';
 import type { Part } from '../../sql/table.js';
 import { type Column, identifier, literal } from '../../sql/text.js';
 import { type RowRange, rangeQuery } from '../tables/ranges.js';
 import { withSession } from '../tables/session.js';
 import { writePart } from '../tables/write.js';
-import { loadModelAt } from '../train/finish.js';
 import { RANK_COLUMNS } from './batch-map.js';
 import { type Risk, riskScores } from './risk.js';
 

@@ -7,6 +7,7 @@ import type { Operation } from '../../runtime/task.js';
 import { numberSql } from '../../serve/feature-sql.js';
 import { readFeatures } from '../../serve/model-inputs.js';
 import { positionSql } from '../../serve/prediction-sql.js';
+import { loadModelAt } from '../../serve/stored-model.js';
 import { readDoubles, writeDoubles } from '../../sql/arrays.js';
 import { type Part, rowsOf, type Slice, sliceOf, type Table } from '../../sql/table.js';
 import { type Column, identifier } from '../../sql/text.js';
@@ -15,7 +16,6 @@ import { LocalParts } from '../tables/mount.js';
 import { type RowRange, rangeQuery } from '../tables/ranges.js';
 import { withSession } from '../tables/session.js';
 import { writePart } from '../tables/write.js';
-import { loadModelAt } from '../train/finish.js';
 import type { Recipe, Reference } from './details.js';
 import { boundedRanges, sampleCondition, wholeRange } from './ranges.js';
 

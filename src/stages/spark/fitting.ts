@@ -11,7 +11,7 @@ import { type Choice, type Tuned, tune } from '../../ml/tuning/tune.js';
 import { keys } from '../../runtime/keys.js';
 import { requireDocument } from '../../runtime/store.js';
 import type { StageContext } from '../stage.js';
-import type { BlockRef } from '../train/frames.js';
+import type { BlockRef } from '../train/blocks.js';
 import { mllibParams, TREE_COUNTS } from './learners.js';
 import { runInSpark } from './runner.js';
 import { partsForSpark, type SparkTable, sparkType } from './tables.js';

@@ -7,7 +7,7 @@ import type { Part } from '../../sql/table.js';
 import { type Column, literal } from '../../sql/text.js';
 import { withSession } from '../tables/session.js';
 import { writePart } from '../tables/write.js';
-import { type BlockRef, openBlock } from '../train/frames.js';
+import { type BlockRef, openBlock } from '../train/blocks.js';
 
 /** Stands for text that is too rare for its frame to have kept. */
 const RARE_TEXT = '\0rare';

@@ -3,19 +3,18 @@ import { columnTypeOf } from '../../input/reading.js';
 import { select } from '../../ml/data/dataset.js';
 import { TEST } from '../../ml/data/split.js';
 import { compileModel, type Model, type ModelColumn } from '../../ml/model.js';
-import { decodeModel } from '../../ml/model-format.js';
 import type { Finalist } from '../../ml/tuning/tune.js';
-import { collect, type Store } from '../../runtime/store.js';
 import type { Operation } from '../../runtime/task.js';
 import { labelSql, mountPredictions, predictionColumns, predictionType } from '../../serve/prediction-sql.js';
+import { loadModelAt } from '../../serve/stored-model.js';
 import type { Part, Table } from '../../sql/table.js';
 import { type Column, identifier } from '../../sql/text.js';
 import type { StageContext } from '../stage.js';
 import { type RowRange, rangeQuery } from '../tables/ranges.js';
 import { withSession } from '../tables/session.js';
 import { writePart } from '../tables/write.js';
+import { type BlockRef, openBlock } from './blocks.js';
 import type { TrainColumns } from './columns.js';
-import { type BlockRef, openBlock } from './frames.js';
 import type { Problem } from './problem.js';
 
 /** The winner as a model, which names only the columns that it uses. `kept` is their places among the features. */
@@ -56,10 +55,6 @@ export function assembleModel(
     params: standing.params,
     predictor: refit.predictor,
   };
-}
-
-export async function loadModelAt(store: Store, key: string): Promise<Model> {
-  return decodeModel(await collect(store.get(key)), key);
 }
 
 /** A train stage's own table: each test row's number, id, actual value and prediction. */

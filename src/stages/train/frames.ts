@@ -1,15 +1,7 @@
-import { fingerprint } from '../../common/documents.js';
-import { MB, sum } from '../../common/quantities.js';
-import { Cache } from '../../ml/data/cache.js';
-import type { Block } from '../../ml/data/dataset.js';
+import { sum } from '../../common/quantities.js';
 import type { Frame } from '../../ml/data/frame.js';
-import type { Split } from '../../ml/data/split.js';
 import { type Blob, readBlob } from '../../runtime/blobs.js';
 import type { Store } from '../../runtime/store.js';
-import type { TaskContext, Workspace } from '../../runtime/task.js';
-
-/** Of a worker's memory. */
-const CACHE_SHARE = 0.4;
 
 /** In a column that is stored as bytes, the one that stands for NaN. */
 const NULL_BYTE = -128;
@@ -47,7 +39,7 @@ export async function saveFrame(store: Store, key: string, { rows, columns, leve
 }
 
 /** Reads a frame into memory of the size that `memoryFor` gives. */
-async function loadFrame(store: Store, stored: StoredFrame, memory: ArrayBuffer): Promise<Frame> {
+export async function loadFrame(store: Store, stored: StoredFrame, memory: ArrayBuffer): Promise<Frame> {
   const { rows, narrow } = stored;
   const narrowCount = narrow.filter(Boolean).length;
   // What is stored goes after the places of the narrow columns' doubles.
@@ -67,49 +59,11 @@ async function loadFrame(store: Store, stored: StoredFrame, memory: ArrayBuffer)
   return { rows, columns, levels: levels.map((each) => each ?? undefined) };
 }
 
-const memoryFor = ({ bytes, rows, narrow }: StoredFrame): number => bytes + narrow.filter(Boolean).length * rows * 8;
+export const memoryFor = ({ bytes, rows, narrow }: StoredFrame): number =>
+  bytes + narrow.filter(Boolean).length * rows * 8;
 
 function widen(bytes: Int8Array, values: Float64Array): Float64Array {
   values.set(bytes);
   for (let row = bytes.indexOf(NULL_BYTE); row >= 0; row = bytes.indexOf(NULL_BYTE, row + 1)) values[row] = Number.NaN;
   return values;
-}
-
-/** A block as tasks name it. */
-export interface BlockRef {
-  frame: StoredFrame;
-  firstRow: number;
-  split: Split;
-  before: number[];
-}
-
-/** How much a worker keeps of what it builds from some blocks, beside one's frame. */
-export function cacheBytes({ memoryBytes }: { memoryBytes: number }, { frame }: BlockRef): number {
-  return Math.max(64 * MB, memoryBytes * CACHE_SHARE - memoryFor(frame));
-}
-
-/** What a worker has of blocks. One frame follows another in the same memory, which would else pile up as garbage. */
-interface Kept {
-  cache: Cache;
-  memory: ArrayBuffer;
-  latest?: { key: string; frame: Frame };
-}
-
-const kept = new WeakMap<Workspace, Kept>();
-
-/** A worker keeps what it built from a block for its next tasks, which as a rule are about the same rows. */
-export function openBlock({ workspace, store }: TaskContext, ref: BlockRef): Block {
-  const { frame: stored, ...rest } = ref;
-  const own = kept.get(workspace) ?? { cache: new Cache(0), memory: new ArrayBuffer(0) };
-  kept.set(workspace, own);
-  own.cache.capacity = cacheBytes(workspace, ref);
-  async function frame(): Promise<Frame> {
-    if (own.latest?.key === stored.key) return own.latest.frame;
-    own.latest = undefined;
-    // Blocks differ a little in size.
-    if (own.memory.byteLength < memoryFor(stored)) own.memory = new ArrayBuffer(memoryFor(stored) + MB);
-    own.latest = { key: stored.key, frame: await loadFrame(store, stored, own.memory) };
-    return own.latest.frame;
-  }
-  return { ...rest, key: fingerprint([stored.key, rest.split], 24), cache: own.cache, frame };
 }

@@ -2,6 +2,7 @@ import { UserError } from '../../common/errors.js';
 import { formatCount, sum } from '../../common/quantities.js';
 import { goesToSpark } from '../../job/engine.js';
 import { distinctValues } from '../../ml/distinct.js';
+import { DEFAULT_CATEGORIES } from '../../ml/features/fit-preparation.js';
 import type { ModelColumn } from '../../ml/model.js';
 import { encodeModel } from '../../ml/model-format.js';
 import { expandCandidates } from '../../ml/tuning/candidates.js';
@@ -167,7 +168,10 @@ async function extract(
     // Only now is it known how many indicators the text columns make.
     const widths = columns.features.map(({ type }, index) =>
       type === 'text'
-        ? Math.min(spec.prepare.maxCategories ?? 50, distinctValues([extracted[0].facts[index].sample]).distinct)
+        ? Math.min(
+            spec.prepare.maxCategories ?? DEFAULT_CATEGORIES,
+            distinctValues([extracted[0].facts[index].sample]).distinct,
+          )
         : 1,
     );
     if (spec.placement === 'single' || fits(sum(widths))) return { extracted, single: true };

@@ -5,7 +5,7 @@ import { type ProgramInput, type Programs, type RunProgram, runProgram, type Tri
 import type { Operation, Workspace } from '../../runtime/task.js';
 import type { StageContext } from '../stage.js';
 import { loadState, saveState } from '../tables/state.js';
-import { type BlockRef, openBlock } from './frames.js';
+import { type BlockRef, openBlock } from './blocks.js';
 
 /** A table is trained on in one worker if it takes no more than this, or than this share of a smaller worker. */
 const SINGLE_BYTES = 768 * MB;

@@ -8,10 +8,12 @@ import { keys } from '../../runtime/keys.js';
 import type { Operation } from '../../runtime/task.js';
 import type { StageContext } from '../stage.js';
 import { loadState, saveState } from '../tables/state.js';
-import { type BlockRef, cacheBytes, openBlock } from './frames.js';
+import { type BlockRef, cacheBytes, openBlock } from './blocks.js';
 
 /** The most results that one reducer merges. More are merged in levels. */
 const FAN_IN = 32;
+/** A fit that is a little too large for the cache would miss it on every pass. */
+const CACHE_MARGIN = 0.95;
 /** A few minutes' work, which leaves a slow worker well within its time. */
 const MOST_STEPS_IN_A_TASK = 1.5e11;
 
@@ -73,9 +75,11 @@ export function overManyWorkers(context: StageContext, blocks: readonly BlockRef
   const passes: Waiting<Request, unknown>[] = [];
   const fits: Waiting<{ order: FitOrder; steps: number }, TimedFits>[] = [];
   let [rounds, working] = [0, false];
+  // A run may be resumed with other workers, which would take other fits, and leave other passes to the rounds.
+  let decisions = '';
 
   async function runPasses(requests: readonly Request[]): Promise<unknown[]> {
-    const round = `${keys.work(manifest.runId)}rounds/${name}/${rounds++}.bin`;
+    const round = `${keys.work(manifest.runId)}rounds/${name}/${rounds++}${decisions}.bin`;
     await saveState(
       store,
       round,
@@ -141,10 +145,12 @@ export function overManyWorkers(context: StageContext, blocks: readonly BlockRef
     spread: true,
     run: <Params, Stats>(pass: Pass<Params, Stats>, params: Params) =>
       ask<Request, unknown>(passes, { pass: pass.name, params }) as Promise<Stats>,
-    handOver: (order, { bytes, steps }) =>
-      handsOver && bytes <= cacheBytes(resources, blocks[0]) && steps <= MOST_STEPS_IN_A_TASK
-        ? ask(fits, { order, steps })
-        : undefined,
+    handOver(order, { rowBytes, blockBytes, steps }) {
+      const fitsCache = rowBytes + blocks.length * blockBytes <= CACHE_MARGIN * cacheBytes(resources, blocks[0]);
+      const taken = handsOver && fitsCache && steps <= MOST_STEPS_IN_A_TASK;
+      decisions = `-${fingerprint([decisions, taken])}`;
+      return taken ? ask(fits, { order, steps }) : undefined;
+    },
   };
   return (program, input) => runProgram(data, program, input);
 }

@@ -37,7 +37,7 @@ export function modelledTasks(rehearsed, times) {
     const share = (end - start) / weightOf({ parts });
     const [rows, bytes] = [rowsOf({ parts }), bytesOf(parts)].map((total) => Math.round(total * share));
     const { reports, evidence } = known[0].output;
-    const report = { ...reports[0], begin: start, end, rows, lines: rows };
+    const report = { ...reports[0], begin: start, end, lines: rows };
     return {
       output: { reports: [report], evidence, part: { key, rows, bytes, weight: end - start } },
       milliseconds: share * sum(known.map(({ milliseconds }) => milliseconds)),
