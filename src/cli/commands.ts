@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { startSpareWorkers } from '../engines/local/worker-processes.js';
 import {
   examples,
   formatOption,
@@ -22,6 +23,13 @@ const RUN = ['[run]', 'its id, or the end of it (default: the newest unfinished 
 
 /** Declares the commands. Each loads its code only when it runs, so that `--help` answers at once. */
 export function addCommands(program: Command): void {
+  program.hook('preAction', (_, command) => {
+    const { engine, stack, workers } = command.opts();
+    const runsHere =
+      ['run', 'sql', 'score', 'predict'].includes(command.name()) && (engine ?? 'local') === 'local' && !stack;
+    if (runsHere) startSpareWorkers(workers);
+  });
+
   const run = program
     .command('run')
     .summary('run a job, or profile a data file and tune a model')

@@ -1,5 +1,4 @@
 import { stripVTControlCharacters, styleText } from 'node:util';
-import { createLogUpdate } from 'log-update';
 import { formatCount, formatSize } from '../common/quantities.js';
 import type { Progress } from '../runtime/progress.js';
 import { printable } from './terminal.js';
@@ -24,9 +23,10 @@ interface Bar {
 }
 
 /** Shows a bar for each stage on a terminal. Elsewhere it prints a line every few seconds, so a short run prints none. */
-export function createDisplay(quiet = false, stream: NodeJS.WriteStream = process.stderr): Display {
+export async function createDisplay(quiet = false, stream: NodeJS.WriteStream = process.stderr): Promise<Display> {
   let bars = (): Bar[] => [];
-  const live = stream.isTTY && process.env.TERM !== 'dumb' ? createLogUpdate(stream, { showCursor: true }) : undefined;
+  const redraws = !quiet && stream.isTTY && process.env.TERM !== 'dumb';
+  const live = redraws ? (await import('log-update')).createLogUpdate(stream, { showCursor: true }) : undefined;
   const startedAt = Date.now();
   function show(): void {
     const all = bars();
@@ -54,7 +54,7 @@ export function createDisplay(quiet = false, stream: NodeJS.WriteStream = proces
     },
     end() {
       clearInterval(timer);
-      if (!quiet) live?.clear();
+      live?.clear();
     },
   };
 }

@@ -59,7 +59,7 @@ export async function seeThrough(
 ): Promise<Metrics> {
   const stop = new AbortController();
   const interrupt = (): void => stop.abort();
-  const display = createDisplay(flags.quiet);
+  const display = await createDisplay(flags.quiet);
   const alerts: Alert[] = [];
   const watcher: Watcher = { ...display, signal: stop.signal, onAlert: (alert) => alerts.push(alert) };
   let [run, turn]: [RunHeader?, Turn?] = [];

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { mkdir, mkdtemp, rm } from 'node:fs/promises';
+import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { MayflyError, toFailure } from '../common/errors.js';
 import { type Clock, systemClock } from './clock.js';
@@ -51,8 +51,9 @@ async function attempt(request: TaskRequest, setup: WorkerSetup): Promise<Commit
   const input = request.input ?? (await requireDocument<{ input: unknown }>(store, keys.taskInput(run, id))).input;
   // The worker names the attempt, because a request that is delivered twice must not share its output.
   const prefix = keys.attempt(run, id, randomBytes(6).toString('hex'));
-  await mkdir(workspace.root, { recursive: true });
-  const folder = await mkdtemp(join(workspace.root, 'task-'));
+  // A worker has nothing else to do meanwhile, and a trip to another thread costs more than the call.
+  mkdirSync(workspace.root, { recursive: true });
+  const folder = mkdtempSync(join(workspace.root, 'task-'));
   let files = 0;
   try {
     const output = await operation.run(input as never, {
@@ -74,6 +75,6 @@ async function attempt(request: TaskRequest, setup: WorkerSetup): Promise<Commit
       output,
     });
   } finally {
-    await rm(folder, { recursive: true, force: true });
+    rmSync(folder, { recursive: true, force: true });
   }
 }

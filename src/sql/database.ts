@@ -1,5 +1,12 @@
 import { join } from 'node:path';
-import { type DuckDBConnection, type DuckDBDataChunk, DuckDBInstance, type JS, type Json } from '@duckdb/node-api';
+import {
+  type DuckDBConnection,
+  type DuckDBDataChunk,
+  DuckDBInstance,
+  type JS,
+  JSDuckDBValueConverter,
+  type Json,
+} from '@duckdb/node-api';
 import { MayflyError, messageOf, UserError } from '../common/errors.js';
 import { MB } from '../common/quantities.js';
 import { type Column, literal } from './text.js';
@@ -7,6 +14,7 @@ import { toJson } from './values.js';
 
 /** The share of a worker's memory that DuckDB may hold before it spills. Node and buffers need the rest. */
 const MEMORY_SHARE = 0.5;
+const ROWS_IN_A_CHUNK = 2048;
 
 export interface Sandbox {
   /** The only folder that SQL can read or write. With none, it can reach no file. */
@@ -76,7 +84,7 @@ export class Session {
   }
 
   async rows<Row extends JS[] = JS[]>(sql: string, values?: string[]): Promise<Row[]> {
-    return (await translated(this.connection.runAndReadAll(sql, values))).getRowsJS() as Row[];
+    return (await this.chunks(sql, values)).flatMap((chunk) => chunk.convertRows(JSDuckDBValueConverter) as Row[]);
   }
 
   /** Runs a statement that gives one count, such as COPY. */
@@ -90,13 +98,14 @@ export class Session {
 
   /** A small result's rows as JSON values. */
   async jsonRows(sql: string): Promise<Json[][]> {
-    return (await translated(this.connection.runAndReadAll(sql))).convertRows(toJson);
+    return (await this.chunks(sql)).flatMap((chunk) => chunk.convertRows(toJson));
   }
 
   /** A result of any size, a chunk at a time. DuckDB's stream just ends if it fails, so `rows` must be known. */
   async *stream(sql: string, rows: number): AsyncIterable<DuckDBDataChunk> {
     let seen = 0;
-    for await (const chunk of await translated(this.connection.stream(sql))) {
+    const few = rows <= ROWS_IN_A_CHUNK;
+    for await (const chunk of few ? await this.chunks(sql) : await translated(this.connection.stream(sql))) {
       seen += chunk.rowCount;
       yield chunk;
     }
@@ -108,6 +117,12 @@ export class Session {
 
   async *streamJson(sql: string, rows: number): AsyncIterable<Json[][]> {
     for await (const chunk of this.stream(sql, rows)) yield chunk.convertRows(toJson);
+  }
+
+  /** A whole result. Fetching its chunks would take a trip to another thread for each, which is most of a small query. */
+  private async chunks(sql: string, values?: string[]): Promise<DuckDBDataChunk[]> {
+    const result = await translated(this.connection.run(sql, values));
+    return Array.from({ length: result.chunkCount }, (_, index) => result.getChunk(index));
   }
 }
 

@@ -1,7 +1,7 @@
 import { isLosslessNumber, LosslessNumber, parse as parseJson, stringify } from 'lossless-json';
 import { UserError } from '../common/errors.js';
 import type { Session } from './database.js';
-import { identifier } from './text.js';
+import { identifier, literal } from './text.js';
 
 /** The parts of DuckDB's syntax tree that Mayfly reads. Other fields pass through unchanged. */
 export interface Expression {
@@ -108,7 +108,7 @@ interface Serialized {
 /** Parses one SELECT, and refuses anything else. */
 export async function parseQuery(session: Session, sql: string): Promise<QueryNode> {
   if (sql.includes('\0')) throw new UserError('sql', 'The query holds a NUL character. Write chr(0) instead.');
-  const [[json]] = await session.rows<[string]>('SELECT json_serialize_sql($1::VARCHAR)::VARCHAR', [sql]);
+  const [[json]] = await session.rows<[string]>(`SELECT json_serialize_sql(${literal(sql)})::VARCHAR`);
   // JSON.parse would round 64-bit integers, and turn the double 1.0 into an integer.
   const number = (text: string): unknown => (/^-?\d{1,15}$/.test(text) ? Number(text) : new LosslessNumber(text));
   const finite = json.replace(/"value":(-?)Infinity\}/g, '"value":$11e999}');
@@ -179,7 +179,7 @@ function tidy(tree: unknown): unknown {
 
 export async function printQuery(session: Session, node: QueryNode): Promise<string> {
   const json = stringify({ error: false, statements: [{ node }] }) as string;
-  return (await session.rows<[string]>('SELECT json_deserialize_sql($1::JSON)', [json]))[0][0];
+  return (await session.rows<[string]>(`SELECT json_deserialize_sql(${literal(json)}::JSON)`))[0][0];
 }
 
 export async function printExpression(session: Session, expression: Expression): Promise<string> {

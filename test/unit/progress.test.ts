@@ -9,10 +9,10 @@ const progress = () => ({
 });
 
 /** What three seconds of a run write to a stream. */
-function shownOn(kind, quiet) {
+async function shownOn(kind, quiet) {
   const written = [];
   const stream = { columns: 100, rows: 40, ...kind, write: (more) => written.push(more) };
-  const display = createDisplay(quiet, stream);
+  const display = await createDisplay(quiet, stream);
   display.onProgress(progress);
   vi.advanceTimersByTime(3000);
   display.end();
@@ -29,17 +29,17 @@ describe('progress', () => {
     vi.unstubAllEnvs();
   });
 
-  it('is a bar for each stage on a terminal, in no colour if it may have none', () => {
-    const text = shownOn({ isTTY: true, hasColors: () => false });
+  it('is a bar for each stage on a terminal, in no colour if it may have none', async () => {
+    const text = await shownOn({ isTTY: true, hasColors: () => false });
     expect(text).toContain(`model ${'━'.repeat(6)}${'┄'.repeat(18)} 2 of 8 tasks`);
     expect(text).toContain(`data  ${'━'.repeat(24)} 2 of 2 tasks`);
   });
 
-  it('is a plain line of the busy stages elsewhere', () => {
-    expect(shownOn({ isTTY: false })).toBe('model: 2 of 8 tasks\n');
+  it('is a plain line of the busy stages elsewhere', async () => {
+    expect(await shownOn({ isTTY: false })).toBe('model: 2 of 8 tasks\n');
   });
 
-  it('is nothing with --quiet', () => {
-    expect(shownOn({ isTTY: true, hasColors: () => true }, true)).toBe('');
+  it('is nothing with --quiet', async () => {
+    expect(await shownOn({ isTTY: true, hasColors: () => true }, true)).toBe('');
   });
 });

@@ -1,7 +1,6 @@
 import { availableParallelism, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { UserError } from '../../common/errors.js';
-import { packageFile } from '../../common/package-files.js';
 import { DEFAULT_BOUNDS } from '../../runtime/bounds.js';
 import { systemClock } from '../../runtime/clock.js';
 import { drive, type Turn } from '../../runtime/driver.js';
@@ -21,6 +20,7 @@ import { clearAfterDead, isDead, newHolder } from './holder.js';
 import { submissionFor } from './orders.js';
 import { submit } from './submit.js';
 import { WorkerPool } from './worker-pool.js';
+import { FIRST_WORKERS, WORKER_ENTRY } from './worker-processes.js';
 
 const SCRATCH = '.mayfly-scratch-';
 
@@ -35,8 +35,8 @@ export class LocalEngine implements Runner {
     // On the store's own disk, files can be linked rather than copied, and a spill does not land in a RAM disk.
     this.scratchRoot = store.pathOf?.('work') ?? tmpdir();
     const scratch = join(this.scratchRoot, SCRATCH + newHolder());
-    this.pool = new WorkerPool({ workers, scratch, entry: packageFile('bin/worker.js') });
-    this.pool.warm(2);
+    this.pool = new WorkerPool({ workers, scratch, entry: WORKER_ENTRY });
+    this.pool.warm(FIRST_WORKERS);
   }
 
   async start(order: Order): Promise<Manifest> {

@@ -1,5 +1,5 @@
 import { createHash, randomBytes } from 'node:crypto';
-import type { BigIntStats } from 'node:fs';
+import { type BigIntStats, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { link, mkdir, open, readdir, readFile, rename, rm, rmdir, stat, writeFile } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -114,12 +114,14 @@ export class FolderStore implements Store {
   private async withDraft<T>(key: string, body: Body, place: (draft: string, path: string) => Promise<T>): Promise<T> {
     const path = this.pathOf(key);
     const draft = join(dirname(path), `.${randomBytes(8).toString('hex')}.mayfly-draft`);
-    await mkdir(dirname(path), { recursive: true });
+    // A small job makes hundreds of these calls, and a trip to another thread costs more than each.
+    mkdirSync(dirname(path), { recursive: true });
     try {
-      await ('file' in body ? linkOrCopy(body.file, draft) : writeFile(draft, body));
+      if (body instanceof Uint8Array) writeFileSync(draft, body);
+      else await ('file' in body ? linkOrCopy(body.file, draft) : writeFile(draft, body));
       return await place(draft, path);
     } finally {
-      await rm(draft, { force: true });
+      rmSync(draft, { force: true });
     }
   }
 }

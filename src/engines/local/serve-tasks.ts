@@ -3,11 +3,11 @@ import { keys } from '../../runtime/keys.js';
 import { collect, type Store } from '../../runtime/store.js';
 import type { AnyOperation, TaskRequest, Workspace } from '../../runtime/task.js';
 import { executeTask } from '../../runtime/worker.js';
+import { prepareDatabase } from '../../stages/tables/session.js';
 import { openStore } from './open-store.js';
 
 /** Makes this process a worker of the `WorkerPool` that started it. */
 export function serveTasks(operations: readonly AnyOperation[]): void {
-  const workspace: Workspace = JSON.parse(process.argv[2]);
   let module: Promise<unknown> | undefined;
   // A pool serves one run, so there is one module.
   const jobModule = (_name: string, store: Store, run: string): Promise<unknown> => {
@@ -20,7 +20,10 @@ export function serveTasks(operations: readonly AnyOperation[]): void {
   process.on('disconnect', die);
   // Ctrl-C reaches the whole process group, and the driver decides what follows.
   process.on('SIGINT', () => {});
-  process.on('message', async (request: TaskRequest) => {
-    process.send?.(await executeTask(request, { operations, open: openStore, workspace, jobModule }));
+  process.once('message', (workspace: Workspace) => {
+    prepareDatabase(workspace);
+    process.on('message', async (request: TaskRequest) => {
+      process.send?.(await executeTask(request, { operations, open: openStore, workspace, jobModule }));
+    });
   });
 }

@@ -1,10 +1,11 @@
-import { type ChildProcess, fork } from 'node:child_process';
+import type { ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import { rm } from 'node:fs/promises';
 import { totalmem } from 'node:os';
 import { join } from 'node:path';
 import { GB, MB } from '../../common/quantities.js';
 import type { Invoker, TaskReply, TaskRequest, Workspace } from '../../runtime/task.js';
+import { workerProcess } from './worker-processes.js';
 
 export interface PoolSetup {
   workers: number;
@@ -70,16 +71,13 @@ export class WorkerPool implements Invoker {
       root: join(this.setup.scratch, String(this.started++)),
       memoryBytes: this.resources.memoryBytes,
     };
-    // What a job's own code prints goes to stderr, because stdout carries the results.
-    const worker = fork(this.setup.entry, [JSON.stringify(workspace)], {
-      stdio: ['ignore', 2, 2, 'ipc'],
-      execArgv: [],
-    });
+    const worker = workerProcess(this.setup.entry);
     const forget = (): void => {
       this.alive.delete(worker);
       if (this.idle.includes(worker)) this.idle.splice(this.idle.indexOf(worker), 1);
     };
     this.alive.add(worker);
-    return worker.on('exit', forget).on('error', forget);
+    worker.on('exit', forget).on('error', forget).send(workspace);
+    return worker;
   }
 }
