@@ -19,9 +19,10 @@ export function launch(name) {
   // V8 checks its own version and flags, but of the source only the length.
   const tag = createHash('sha1').update(bytes).update(`${process.arch} ${cachedDataVersionTag()}`).digest('hex');
   const cache = new URL(`${name}-${tag.slice(0, 16)}.v8`, BUNDLES);
-  const compile = (/** @type {Buffer=} */ cachedData) =>
-    new Script(bytes.toString(), { filename: url.href, cachedData });
-  const script = existsSync(cache) ? compile(readFileSync(cache)) : compileAndKeep(compile, cache);
+  const [source, filename] = [bytes.toString(), url.href];
+  const script = existsSync(cache)
+    ? new Script(source, { filename, cachedData: readFileSync(cache) })
+    : compileAndKeep(() => new Script(source, { filename }), cache);
   script.runInThisContext()(createRequire(url), url.href, (/** @type {string} */ specifier) => import(specifier));
 }
 
