@@ -24,6 +24,9 @@ export interface Sandbox {
 
 /** An in-memory DuckDB that cannot reach the network, load extensions, leave its folder or change its settings. */
 export class Database {
+  private connecting = 0;
+  private closing = false;
+
   private constructor(private readonly instance: DuckDBInstance) {}
 
   static async open({ root, memoryBytes }: Sandbox): Promise<Database> {
@@ -60,11 +63,19 @@ export class Database {
   }
 
   async connect(): Promise<Session> {
-    return new Session(await this.instance.connect());
+    this.connecting++;
+    try {
+      return new Session(await this.instance.connect());
+    } finally {
+      this.connecting--;
+      if (this.closing) this.close();
+    }
   }
 
+  /** Sessions that are open go on. Closing while another thread connects would crash the process, so that waits. */
   close(): void {
-    this.instance.closeSync();
+    this.closing = true;
+    if (this.connecting === 0) this.instance.closeSync();
   }
 }
 

@@ -1,7 +1,7 @@
 import { setTimeout } from 'node:timers/promises';
 import { expect, it } from 'vitest';
 import { fingerprint } from '../../src/common/documents.js';
-import { withPlanner } from '../../src/sql/database.js';
+import { Database, withPlanner } from '../../src/sql/database.js';
 import { execute } from '../../src/sql/execute.js';
 import { planQuery } from '../../src/sql/planner.js';
 
@@ -33,4 +33,13 @@ it("each mapper reads a subquery's result in one request, however many tasks wro
   const steps = await stepsOf('SELECT v FROM t WHERE k IN (SELECT v FROM t WHERE k = 7)');
   const { tasks } = steps.at(-1);
   expect(tasks.flatMap((views) => Object.values(views).flatMap((slice) => slice.parts))).toHaveLength(100 + 100);
+});
+
+it('a session that is still connecting when its database is closed gets its answer', async () => {
+  for (let round = 0; round < 20; round++) {
+    const database = await Database.open({ memoryBytes: 2 ** 28 });
+    const answer = database.session((session) => session.count('SELECT 7'));
+    database.close();
+    expect(await answer).toBe(7);
+  }
 });
