@@ -42,7 +42,11 @@ const LONGEST = Duration.minutes(15);
 const DRIVER_WRITES = ['work', 'active', 'runs', 'results', 'scores', 'models', 'alerts'];
 const UPLOADS = ['input', 'score', 'requests'];
 const REACH = {
-  driver: { read: [...UPLOADS, 'jobs', ...DRIVER_WRITES], write: DRIVER_WRITES, delete: ['active'] },
+  driver: {
+    read: [...UPLOADS, 'jobs', ...DRIVER_WRITES],
+    write: DRIVER_WRITES,
+    delete: ['active', 'results', 'scores'],
+  },
   worker: { read: [...UPLOADS, 'work', 'models'], write: ['work'] },
   predict: { read: ['models'] },
 };

@@ -1,5 +1,6 @@
 import { FORMAT_VERSION } from '../common/documents.js';
 import { type Failure, toFailure } from '../common/errors.js';
+import { decideToStop, withdrawPartial } from './decision.js';
 import { keys } from './keys.js';
 import { acquireLease, type Parting, releaseLease } from './lease.js';
 import { headerOf, listEnded, type RunHeader, type RunOutcome, recordOutcome } from './run-state.js';
@@ -53,7 +54,13 @@ export async function drive(run: RunHeader, program: Program, driver: DriverSetu
       return leave({ cause, ...standing });
     }
   }
-  const duties = [driver.cluster?.release(), driver.announce?.(outcome)];
+  const tidying =
+    outcome.error &&
+    withdrawPartial(store, header).catch((error) => {
+      // A store that will never delete must not keep the run from ending.
+      if (mayPass(toFailure(error), setup)) throw error;
+    });
+  const duties = [tidying, driver.cluster?.release(), driver.announce?.(outcome)];
   await Promise.allSettled(duties);
   await listEnded(store, outcome);
   // The lease stays until the duties are done, so the sweep brings another driver if one fails or this driver dies.
@@ -84,6 +91,8 @@ async function conclude(
     ...program.details(),
   });
   let mine = outcomeOf(failure);
+  // What failed may be this very write, and the run must end all the same.
+  if (failure) await decideToStop(store, header.runId, failure).catch(() => {});
   // A driver that lost the run without knowing must not write over the files of the one that ended it.
   if (!(await store.head(keys.metrics(header)))) {
     await program.conclude?.(mine).catch((error) => {

@@ -17,6 +17,8 @@ export const keys = {
   manifest: (run: string): string => `work/${run}/run.json`,
   /** Why a run has no manifest. */
   refusal: (run: string): string => `work/${run}/refusal.json`,
+  /** Whether a run publishes or stops. */
+  decision: (run: string): string => `work/${run}/decision.json`,
   jobCode: (run: string): string => `work/${run}/job.mjs`,
   commits: (run: string): string => `work/${run}/commits/`,
   commit: (run: string, task: string): string => `work/${run}/commits/${task}.json`,
@@ -32,6 +34,7 @@ export const keys = {
   /** Where a run publishes: under `results/`, or for a scored batch under `scores/`. */
   published: (run: Run): string => `${area(run)}${run.runId}/`,
   metrics: (run: Run): string => `${area(run)}${run.runId}/metrics.json`,
+  report: (run: Run): string => `${area(run)}${run.runId}/report.html`,
   latest: (run: Omit<Run, 'runId'>): string => `${area(run)}latest.json`,
   batches: (job: string): string => area({ job, kind: 'batch' }),
   models: 'models/',

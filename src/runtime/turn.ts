@@ -2,7 +2,7 @@ import { setMaxListeners } from 'node:events';
 import { type Failure, MayflyError, toFailure } from '../common/errors.js';
 import { type Bounds, checkBound } from './bounds.js';
 import type { Cluster } from './cluster.js';
-import { keys } from './keys.js';
+import { decideToStop } from './decision.js';
 import { holdLease, type Lease, type LeaseSetup, type Standing } from './lease.js';
 import { type Progress, ProgressCounter } from './progress.js';
 import type { RunOutcome } from './run-state.js';
@@ -15,7 +15,7 @@ const SETTLING_MILLISECONDS = 1000;
 
 /** The work of a run. It starts from the top on each turn, and must ask for the same tasks each time. */
 export interface Program {
-  /** Publishes the run's files. */
+  /** Ends by publishing the run's files, after `decideToPublish`. */
   run(scheduler: Scheduler): Promise<void>;
   /** The rest of `metrics.json`, as far as it is known. */
   details(): object;
@@ -73,9 +73,17 @@ export async function takeTurn(program: Program, setup: TurnSetup, lease: Lease,
   scheduler.meter.lost = lease.lostDollars ?? 0;
   const never = new Promise<never>(() => {});
   type Reason = Stop['reason'];
+  let stopping: Promise<void> | undefined;
+  /** Throws the error, unless the run has begun to publish. Then it is let finish. */
+  function stopFor(error: unknown): Promise<void> {
+    stopping ??= decideToStop(store, header.runId, toFailure(error)).then((stops) =>
+      stops ? Promise.reject(error) : undefined,
+    );
+    return stopping;
+  }
   let end: (error: unknown) => void;
   const ended = new Promise<never>((_, reject) => {
-    end = (error) => void scheduler.close().then(() => reject(error));
+    end = (error) => void stopFor(error).catch(reject);
   });
   const checkHours = (): void => checkBound(bounds, 'hours', (clock.now() - (lease.startedAt as number)) / HOUR);
 
@@ -86,9 +94,7 @@ export async function takeTurn(program: Program, setup: TurnSetup, lease: Lease,
       checkBound(bounds, 'handovers', lease.turns - 1);
       checkHours();
     } catch (error) {
-      // A run that has begun to publish is let finish.
-      if ((await store.list(keys.published(header))).length === 0) throw error;
-      end(error);
+      await stopFor(error);
     }
     checkStalls(lease, setup);
     await program.run(scheduler);

@@ -4,7 +4,7 @@ import { sum } from '../common/quantities.js';
 import { IDS, type Id } from './plan.js';
 import { bucketOf, bucketsFor, Shuffle } from './shuffle.js';
 import { type Part, type Slice, type Table, weightOf } from './table.js';
-import { type Column, identifier } from './text.js';
+import { type Column, namedAs } from './text.js';
 
 /** The views that one task's SQL reads. */
 export type Views = Record<string, Slice>;
@@ -124,7 +124,7 @@ export class Flows {
   async store(flow: Flow, names?: readonly string[]): Promise<Table> {
     if (flow.stored && !names) return { ...flow.stored, ordered: flow.ordered };
     const columns = this.columns(flow.ids).map(({ name, type }, index) => ({ name: names?.[index] ?? name, type }));
-    const items = flow.ids.map((id, index) => `${id} AS ${identifier(columns[index].name)}`);
+    const items = namedAs(flow.ids, columns);
     const step = this.stepOf(flow, `SELECT ${selectList(items)} FROM (${flow.sql})`, columns);
     const parts = await this.run({ ...step, interim: !names });
     return { columns, parts, ordered: flow.ordered };

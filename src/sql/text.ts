@@ -2,6 +2,11 @@ export function identifier(name: string): string {
   return `"${name.replaceAll('"', '""')}"`;
 }
 
+/** Each item under the name of the column in its place. */
+export function namedAs(items: readonly string[], columns: readonly Column[]): string[] {
+  return items.map((item, index) => `${item} AS ${identifier(columns[index].name)}`);
+}
+
 export function literal(text: string): string {
   const quoted = `'${text.replaceAll("'", "''")}'`;
   // A NUL would end the statement on its way through the C API.

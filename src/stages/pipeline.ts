@@ -2,7 +2,6 @@ import type { Json } from '@duckdb/node-api';
 import { MayflyError, type Warning } from '../common/errors.js';
 import { goesToSpark } from '../job/engine.js';
 import { MAIN_TABLE } from '../job/schema.js';
-import { keys } from '../runtime/keys.js';
 import type { RunOutcome } from '../runtime/run-state.js';
 import type { Scheduler } from '../runtime/scheduler.js';
 import type { Store } from '../runtime/store.js';
@@ -10,14 +9,15 @@ import type { Invoker } from '../runtime/task.js';
 import type { Program } from '../runtime/turn.js';
 import type { Promotion } from '../serve/batch-metrics.js';
 import type { Table } from '../sql/table.js';
+import { detailsOf } from './details.js';
 import { checkFits, forecast, type PlannedStage } from './forecast.js';
 import { checkId, runChecks } from './ingest/checks.js';
 import { surveyInput } from './ingest/index.js';
 import type { Ingested, SurveyedInput } from './ingest/input.js';
-import { inputNames, kindOf, stageOrder } from './job.js';
+import { kindOf, stageOrder } from './job.js';
 import { interimPacking, type Manifest, usesSpark } from './manifest.js';
-import { type Metrics, tableMetrics } from './metrics.js';
-import { publishFiles } from './publish.js';
+import type { Metrics } from './metrics.js';
+import { publishResults } from './publish.js';
 import { loadReport, writeReport } from './report.js';
 import { prepareVersion, servedStage } from './serving/register.js';
 import { inStage, onlyTable, type StageContext, type StageResult } from './stage.js';
@@ -25,7 +25,6 @@ import { exportTable, type SharedExports, sharedExports } from './tables/export.
 import { isTiny, SharedScan } from './tables/shared-scan.js';
 import { runSteps } from './tables/steps.js';
 import { usedColumns } from './used-columns.js';
-import { countTasks, workMetrics } from './work.js';
 
 /** The names under which tasks that belong to no stage are counted. No stage can have them. */
 const PUBLISHING = '_publish';
@@ -72,7 +71,7 @@ export class Pipeline implements Program {
     );
     const files = [...this.results.values()].flatMap((result) => Object.entries(result.files ?? {}));
     const all = Object.fromEntries([...rejected, ...files]);
-    await publishFiles(this.store, keys.published(manifest), all);
+    await publishResults(this.store, manifest, all);
     this.published = Object.keys(all);
     this.promotion = await this.register?.();
   }
@@ -105,46 +104,8 @@ export class Pipeline implements Program {
   }
 
   details(): Omit<Metrics, keyof RunOutcome> {
-    const { definition, seed, synthetic = false } = this.manifest;
-    const records = this.scheduler?.records ?? [];
-    const inputs = inputNames(definition).flatMap((name) => {
-      const input = this.inputs.get(name);
-      return input ? [[name, { ...input.metrics, tasks: countTasks(records, name) }] as const] : [];
-    });
-    const { [MAIN_TABLE]: input, ...further } = Object.fromEntries(inputs);
-    const stages = Object.entries(definition.stages).flatMap(([name, spec]) => {
-      const result = this.results.get(name);
-      if (!result) return [];
-      return [
-        [
-          name,
-          {
-            kind: spec.kind,
-            chart: 'chart' in spec ? spec.chart : undefined,
-            ...(result.table && tableMetrics(result.table)),
-            tasks: countTasks(records, name),
-            ...result.metrics,
-          },
-        ] as const,
-      ];
-    });
-    const sample = {
-      code: 'synthetic-data',
-      message: 'The input is a generated sample. These results describe no real people.',
-    };
-    const warnings = [...inputNames(definition), ...Object.keys(definition.stages)].flatMap(
-      (name) => this.warnings.get(name) ?? [],
-    );
-    return {
-      seed,
-      synthetic,
-      input,
-      inputs: Object.keys(further).length > 0 ? further : undefined,
-      warnings: synthetic ? [sample, ...warnings] : warnings,
-      stages: Object.fromEntries(stages),
-      registry: this.promotion,
-      work: this.scheduler && workMetrics(records, this.manifest.partitionBytes, this.scheduler.meter.cost),
-    };
+    const { manifest, inputs, results, warnings, promotion, scheduler } = this;
+    return detailsOf(manifest, { inputs, results, warnings, promotion, scheduler });
   }
 
   private async survey(): Promise<Map<string, SurveyedInput>> {

@@ -9,7 +9,7 @@ export const loadReport = (): Promise<typeof import('../report/index.js')> => im
 
 export async function writeReport(store: Store, input: ReportInput): Promise<void> {
   const html = (await loadReport()).renderReport(input);
-  await store.put(`${keys.published(input.metrics)}report.html`, Buffer.from(html));
+  await store.put(keys.report(input.metrics), Buffer.from(html));
 }
 
 /** The work of a run that cannot start: it fails at once, and leaves a report that says why. */

@@ -9,7 +9,7 @@ import { mountPredictions, predictionColumns } from '../serve/prediction-sql.js'
 import { findRespellings, type Respelling, respellingWarnings } from '../serve/respellings.js';
 import { loadModelAt } from '../serve/stored-model.js';
 import type { Part, Table } from '../sql/table.js';
-import { type Column, identifier } from '../sql/text.js';
+import { type Column, identifier, namedAs } from '../sql/text.js';
 import { scoreBatch } from './serving/batch.js';
 import { boundedRanges } from './serving/ranges.js';
 import { defineStage, onlyTable, type StageContext } from './stage.js';
@@ -41,7 +41,7 @@ const scoreOperation: Operation<ScoreInput, { part: Part; respellings: Respellin
         ...keep.map((name) => `source.${identifier(name)}`),
         ...(await mountPredictions(session, model, predictions)),
       ];
-      const named = items.map((item, index) => `${item} AS ${identifier(columns[index].name)}`);
+      const named = namedAs(items, columns);
       const query = `SELECT ${named.join(', ')} FROM (${rows}) source POSITIONAL JOIN __predicted`;
       return {
         part: await writePart(context, session, 'scored', query, columns),

@@ -103,6 +103,22 @@ const BREAKAGES = [
     shown: /failed with work-expired/,
   },
   {
+    name: 'publishes whatever another driver decided',
+    scenario: 'a run is cancelled while its driver is frozen',
+    file: 'src/runtime/decision.ts',
+    right: "'stop' in decision",
+    wrong: 'false',
+    shown: /came after metrics.json|partial/,
+  },
+  {
+    name: 'leaves what it published in part',
+    scenario: 'the store never takes one of the results',
+    file: 'src/runtime/decision.ts',
+    right: 'files.length >= decision.files',
+    wrong: 'true',
+    shown: /the results are partial/,
+  },
+  {
     name: 'never sweeps',
     scenario: 'the store never takes a write',
     file: 'src/engines/lambda/dispatcher.ts',

@@ -1,6 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { GB } from '../../src/common/quantities.js';
 import { DEFAULT_BOUNDS, tighter } from '../../src/runtime/bounds.js';
+import { decideToPublish } from '../../src/runtime/decision.js';
 import { drive } from '../../src/runtime/driver.js';
 import { requestCancel, unfinishedRuns } from '../../src/runtime/lease.js';
 import { noUsage } from '../../src/runtime/meter.js';
@@ -10,8 +11,18 @@ import { HOUR, MINUTE, SECOND, VirtualClock } from '../support/faults/virtual-cl
 
 const failed = (code) => ({ status: 'failed', failure: { code, message: `It was ${code}.`, fault: 'system' } });
 
-/** A run of `count` tasks on a virtual clock, which then takes a minute to publish two files. */
-function harness({ count = 4, seconds = () => 10, reply = () => {}, conclude, ...workers } = {}) {
+/**
+ * A run of `count` tasks on a virtual clock, which then takes a minute to publish two files. It waits for `meanwhile`
+ * after its `tasks`, and after its `first` file.
+ */
+function harness({
+  count = 4,
+  seconds = () => 10,
+  reply = () => {},
+  conclude,
+  meanwhile = async () => {},
+  ...workers
+} = {}) {
   const clock = new VirtualClock();
   const store = new MemoryStore(clock);
   const began = clock.now();
@@ -32,7 +43,10 @@ function harness({ count = 4, seconds = () => 10, reply = () => {}, conclude, ..
     async run(scheduler) {
       const task = (_, n) => scheduler.run({ stages: ['s'], phase: 'map', operation: { name: 'op' }, input: { n } });
       attempts = await Promise.all(Array.from({ length: count }, task));
+      await meanwhile('tasks', clock);
+      await decideToPublish(store, 'run', 2);
       await store.put('results/job/run/first', Buffer.from('1'));
+      await meanwhile('first', clock);
       await clock.sleep(MINUTE);
       await store.put('results/job/run/second', Buffer.from('2'));
     },
@@ -183,6 +197,42 @@ describe('cancelling', () => {
     later(50 * SECOND, () => requestCancel(store, 'run').then(() => replaced && stop.abort()));
     if (replaced) await turn({ signal: stop.signal });
     expect([(await turn()).outcome.status, published()]).toEqual(['succeeded', ['first', 'second', 'metrics.json']]);
+  });
+});
+
+describe('a run that ends badly', () => {
+  it('gets no files from a driver that went on without knowing', async () => {
+    const { clock, store, turn, later, published } = harness({
+      meanwhile: (step, clock) => clock.sleep(step === 'tasks' ? 10 * MINUTE : 0),
+    });
+    const stop = new AbortController();
+    later(MINUTE, () => requestCancel(store, 'run'));
+    later(50 * SECOND, () => stop.abort());
+    await turn({ signal: stop.signal });
+    await clock.run(clock.sleep(MINUTE));
+    expect((await turn()).outcome.status).toBe('cancelled');
+    await clock.run(clock.sleep(HOUR));
+    expect(published()).toEqual(['metrics.json']);
+  });
+
+  const refused = (step) => (step === 'first' ? Promise.reject(new Error('Access denied')) : undefined);
+
+  it('takes back the files that it could publish only in part', async () => {
+    const { turn, store, published } = harness({ meanwhile: refused });
+    expect([(await turn()).outcome.error.message, published()]).toEqual(['Access denied', ['metrics.json']]);
+    expect(store.history.has('results/job/run/first')).toBe(true);
+  });
+
+  it('still ends if the store will not delete them', async () => {
+    const { turn, store } = harness({ meanwhile: refused });
+    const remove = store.delete.bind(store);
+    store.delete = (key) => (key.startsWith('results/') ? Promise.reject(new Error('Access denied')) : remove(key));
+    expect([(await turn()).outcome.status, await unfinishedRuns(store)]).toEqual(['failed', []]);
+  });
+
+  it('keeps files that are whole', async () => {
+    const { turn, published } = harness({ conclude: () => Promise.reject(new Error('no chart')) });
+    expect([(await turn()).outcome.status, published()]).toEqual(['failed', ['first', 'second', 'metrics.json']]);
   });
 });
 

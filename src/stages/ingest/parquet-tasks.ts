@@ -9,7 +9,7 @@ import { type Blob, uploadBlobs } from '../../runtime/blobs.js';
 import type { Operation, TaskContext } from '../../runtime/task.js';
 import type { Session } from '../../sql/database.js';
 import { LINE_COLUMN, type Part } from '../../sql/table.js';
-import { type Column, identifier, literal } from '../../sql/text.js';
+import { type Column, literal, namedAs } from '../../sql/text.js';
 import type { Source } from '../manifest.js';
 import { downloadChunks, downloadFooter } from '../tables/parquet-file.js';
 import { withSession } from '../tables/session.js';
@@ -142,7 +142,7 @@ export const convertOperation: Operation<ConvertInput, ConvertOutput> = {
         await inFile(piece.name, piece.source, async () => {
           const own = await fetchPiece(context, session, piece);
           const { rows, values, reason } = await readItems(session, own, piece.items, columns, index);
-          const named = values.map((value, column) => `${value} AS ${identifier(columns[column].name)}`);
+          const named = namedAs(values, columns);
           const select = `SELECT ${source * LINES_PER_PIECE} + line AS ${LINE_COLUMN.name}, ${named.join(', ')} FROM ${rows}`;
           // A join need not keep the order of the rows.
           const order = rows === own ? '' : ' ORDER BY 1';

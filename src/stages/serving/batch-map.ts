@@ -6,7 +6,7 @@ import { mountPredictions } from '../../serve/prediction-sql.js';
 import { findRespellings, type Respelling } from '../../serve/respellings.js';
 import { loadModelAt } from '../../serve/stored-model.js';
 import type { Part } from '../../sql/table.js';
-import { type Column, identifier, literal } from '../../sql/text.js';
+import { type Column, identifier, literal, namedAs } from '../../sql/text.js';
 import { type RowRange, rangeQuery } from '../tables/ranges.js';
 import { withSession } from '../tables/session.js';
 import { writePart } from '../tables/write.js';
@@ -57,7 +57,7 @@ export const batchOperation: Operation<BatchInput, BatchShare> = {
       const predicted = await mountPredictions(session, model, predictions, { row, score });
 
       const write = (name: string, items: string[], as: Column[], rest = ''): Promise<Part> => {
-        const named = items.map((item, index) => `${item} AS ${identifier(as[index].name)}`).join(', ');
+        const named = namedAs(items, as).join(', ');
         return writePart(
           context,
           session,

@@ -9,7 +9,7 @@ import { readFeatures } from '../../serve/model-inputs.js';
 import { mountPredictions, predictionType } from '../../serve/prediction-sql.js';
 import { loadModelAt } from '../../serve/stored-model.js';
 import type { Part } from '../../sql/table.js';
-import { type Column, identifier, literal } from '../../sql/text.js';
+import { type Column, identifier, literal, namedAs } from '../../sql/text.js';
 import { type RowRange, rangeQuery } from '../tables/ranges.js';
 import { withSession } from '../tables/session.js';
 import { writePart } from '../tables/write.js';
@@ -96,7 +96,7 @@ export const explainOperation: Operation<ExplainInput, { part: Part; listed: Ran
         ]),
       ];
       const columns = rankedColumns(model, id);
-      const named = items.map((item, index) => `${item} AS ${identifier(columns[index].name)}`);
+      const named = namedAs(items, columns);
       const ranked = `SELECT ${named.join(', ')} FROM (${query}) source POSITIONAL JOIN __predicted`;
       const listed = (await session.jsonRows(`${ranked} LIMIT ${LISTED_ROWS}`)).map(([, row, ...rest], index) => ({
         row: row as number,

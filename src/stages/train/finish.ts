@@ -8,7 +8,7 @@ import type { Operation } from '../../runtime/task.js';
 import { labelSql, mountPredictions, predictionColumns, predictionType } from '../../serve/prediction-sql.js';
 import { loadModelAt } from '../../serve/stored-model.js';
 import type { Part, Table } from '../../sql/table.js';
-import { type Column, identifier } from '../../sql/text.js';
+import { type Column, identifier, namedAs } from '../../sql/text.js';
 import type { StageContext } from '../stage.js';
 import { type RowRange, rangeQuery } from '../tables/ranges.js';
 import { withSession } from '../tables/session.js';
@@ -92,7 +92,7 @@ export const testOperation: Operation<{ block: BlockRef; model: string; kept: nu
         : '';
       const columns = testColumns(model, ids.columns);
       const items = [`position + ${ref.firstRow + 1}`, ...(id ? ['id'] : []), labelSql(model, 'actual'), ...predicted];
-      const named = items.map((item, index) => `${item} AS ${identifier(columns[index].name)}`);
+      const named = namedAs(items, columns);
       return writePart(
         context,
         session,

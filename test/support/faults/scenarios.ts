@@ -1,3 +1,4 @@
+import { requestCancel } from '../../../src/runtime/lease.js';
 import { isWrite } from './injector.js';
 import { JOBS } from './jobs.js';
 import { MINUTE } from './virtual-clock.js';
@@ -109,6 +110,27 @@ export const SCENARIOS = [
   ],
   ['a run is cancelled as it works', 1, ANY, (s) => s.cancel(/invoke/)],
   ['a run is cancelled as it publishes', 1, ANY, (s) => s.cancel(/copy|put (results|scores|models)|putIf models/)],
+  [
+    'a run is cancelled while its driver is frozen',
+    1,
+    ANY,
+    (s) => {
+      s.upload({ failure: /^cancelled/ });
+      s.driverFreezes(/decision|copy/, (run) =>
+        requestCancel(s.account.store, run).then(() => s.faults.note('cancel')),
+      );
+    },
+  ],
+  [
+    'the store never takes one of the results',
+    0.5,
+    ['sql', 'pupils'],
+    (s) => {
+      s.upload({ failure: /^stalled: .*could not be reached \(503\)/, mustFail: true });
+      const path = s.random.pick([/^results.*\.csv$/, /^results.*_SUCCESS$/]);
+      s.faults.outages.push({ name: 'store: outage', applies: (method, key) => isWrite(method) && path.test(key) });
+    },
+  ],
   ['always out of memory', 0.5, ANY, (s) => s.curse('worker: out of memory', /^worker-memory: .*workerMemory/)],
   ['always out of disk', 0.5, QUICK, (s) => s.curse('worker: out of disk', /^worker-disk: .*workerDisk/)],
   ['always dying', 0.5, QUICK, (s) => s.curse('worker: dies during its write', /^worker-died: .*4 times/)],

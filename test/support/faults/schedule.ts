@@ -74,16 +74,17 @@ export class Schedule {
   }
 
   /** A driver stands still for longer than its lease, is replaced, and then goes on as if nothing had happened. */
-  driverFreezes() {
+  driverFreezes(among = undefined, meanwhile = () => {}) {
     const { clock, store } = this.account;
     this.atSomeStep(async (driver) => {
       const [key] = store.keysUnder(keys.leases);
       const held = key && store.document(key).holder === driver.id;
+      if (held) meanwhile(store.document(key).header.runId);
       if (held) this.account.send({ type: 'wake', run: store.document(key).header.runId }, 61 * SECOND);
       driver.thaws = clock.now() + this.random.integer(62 * SECOND, 90 * SECOND);
       await clock.sleep(driver.thaws - clock.now());
       if (held && store.document(key)?.holder !== driver.id) this.faults.note('driver: two hold one run');
-    });
+    }, among);
   }
 
   /** For up to ten minutes, from some step on. */
