@@ -46,9 +46,12 @@ async function measureQuery(query) {
     'DuckDB, typing the whole file': () => peer('duckdb.js', { options: ', sample_size = -1' }),
     'DuckDB, typing a sample': () => peer('duckdb.js', { options: '' }),
   });
+  const { map, reduce } = runs.Mayfly.metrics.stages.q.tasks;
   return Object.entries(runs).map(([engine, { seconds, start, memoryMB, answer }]) => {
     if (answer !== runs.Mayfly.answer) throw new Error(`${engine} gave ${answer}, and Mayfly ${runs.Mayfly.answer}.`);
-    return { query, engine, seconds, start, timesMayfly: ratio(seconds, runs.Mayfly.seconds), MB: memoryMB, answer };
+    const timesMayfly = ratio(seconds, runs.Mayfly.seconds);
+    const tasks = engine === 'Mayfly' ? `${map} map, ${reduce} reduce` : '';
+    return { query, engine, seconds, start, timesMayfly, MB: memoryMB, tasks, answer };
   });
 }
 
